@@ -1,0 +1,58 @@
+"""Fitted conditional quantiles as arrays alone: no basis, kernel or other callable is kept."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mqgm.problem.checks import Floats
+
+
+@dataclass(frozen=True, eq=False)
+class FeatureTable:
+    """Features of one input column, tabulated in the column's own units and linear between knots."""
+
+    column: int
+    knots: Floats  # (g,) strictly increasing, g >= 2
+    values: Floats  # (g, m)
+    slopes: Floats  # (2, m): the continuation below the first knot and above the last
+
+    def __call__(self, x: Floats) -> Floats:
+        """The (n, m) features at `x`."""
+        inside = np.clip(x, self.knots[0], self.knots[-1])
+        left = np.minimum(np.searchsorted(self.knots, inside, side="right") - 1, len(self.knots) - 2)
+        share = ((inside - self.knots[left]) / (self.knots[left + 1] - self.knots[left]))[:, None]
+        features = self.values[left] * (1 - share) + self.values[left + 1] * share
+        outside = np.flatnonzero(x != inside)
+        beyond = (x - inside)[outside]
+        features[outside] += beyond[:, None] * self.slopes[(beyond > 0).astype(int)]
+        return features
+
+
+@dataclass(frozen=True, eq=False)
+class Conditional:
+    """One target's quantiles, in its own units, as a sum over its non-zero terms."""
+
+    intercept: Floats  # (r,)
+    effects: dict[int, Floats]  # index of a table -> (m, r) coefficients
+    exog_coef: Floats  # (q, r)
+
+
+@dataclass(frozen=True, eq=False)
+class QuantileModel:
+    """Conditionals that share feature tables. A column can have no table, or several.
+
+    In a graphical model, conditional k is that of input column k. A regression has one conditional.
+    """
+
+    levels: Floats  # (r,)
+    tables: tuple[FeatureTable, ...]
+    conditionals: tuple[Conditional, ...]
+
+    def raw_quantiles(self, target: int, X: Floats, exog: Floats) -> Floats:
+        """One target's (n, r) quantiles as fitted. Away from the training rows they can cross."""
+        conditional = self.conditionals[target]
+        quantiles = conditional.intercept + exog @ conditional.exog_coef
+        for index, coef in conditional.effects.items():
+            table = self.tables[index]
+            quantiles += table(X[:, table.column]) @ coef
+        return quantiles

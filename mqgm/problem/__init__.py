@@ -1,0 +1,7 @@
+"""The convex problem for one target and its answer: mathematics, with no algorithm."""
+
+from mqgm.problem.problem import Problem
+from mqgm.problem.solution import Solution, Status
+from mqgm.problem.terms import BasisTerm, KernelTerm, SplineTerm, Term
+
+__all__ = ["BasisTerm", "KernelTerm", "Problem", "Solution", "SplineTerm", "Status", "Term"]

@@ -1,0 +1,83 @@
+"""Argument checks. Each error names the argument and the offending value."""
+
+from collections.abc import Sequence
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Floats = NDArray[np.float64]
+Indices = NDArray[np.intp]
+Mask = NDArray[np.bool_]
+
+
+def finite_array(name: str, value: ArrayLike, ndim: int) -> Floats:
+    """Return a read-only float copy. Where a matrix is wanted, a vector is one column."""
+    try:
+        if np.iscomplexobj(value):
+            raise TypeError("found complex numbers")
+        array = np.array(value, dtype=np.float64)
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"{name} must hold real numbers: {error}") from None
+    if ndim == 2 and array.ndim == 1:
+        array = array[:, None]
+    if array.ndim != ndim:
+        raise ValueError(f"{name} must be {ndim}-dimensional, but has shape {array.shape}")
+    if not np.isfinite(array).all():
+        where = np.argwhere(~np.isfinite(array))[0]
+        raise ValueError(f"{name} must be finite, but {name}{where.tolist()} is {array[tuple(where)]}")
+    array.flags.writeable = False
+    return array
+
+
+def number(name: str, value: Any, *, positive: bool = False) -> float:
+    """Return a finite number that is at least zero, or above it if `positive`."""
+    valid = isinstance(value, Real) and not isinstance(value, bool) and 0 <= float(value) < np.inf
+    if not valid or (positive and value == 0):
+        raise ValueError(f"{name} must be a finite number {'>' if positive else '>='} 0, got {value!r}")
+    return float(value)
+
+
+def integer(name: str, value: Any, minimum: int) -> int:
+    """Return a whole number of at least `minimum`."""
+    if not isinstance(value, Integral) or isinstance(value, bool) or int(value) < minimum:
+        raise ValueError(f"{name} must be an integer >= {minimum}, got {value!r}")
+    return int(value)
+
+
+def one_of(name: str, value: Any, choices: Sequence[Any]) -> Any:
+    """Return `value` if it is one of `choices`, which are strings or booleans."""
+    if isinstance(value, np.bool_):
+        value = bool(value)
+    if not isinstance(value, str | bool) or value not in choices:
+        raise ValueError(f"{name} must be one of {', '.join(map(repr, choices))}; got {value!r}")
+    return value
+
+
+def distinct_levels(quantiles: ArrayLike) -> Floats:
+    """Return quantile levels, in the order given: at least one, each inside (0, 1), none repeated."""
+    levels = finite_array("quantiles", [quantiles] if np.isscalar(quantiles) else quantiles, 1)
+    if not levels.size:
+        raise ValueError("quantiles must hold at least one level")
+    outside = levels[(levels <= 0) | (levels >= 1)]
+    if outside.size:
+        raise ValueError(f"quantiles must lie strictly between 0 and 1, got {outside[0]:g}")
+    ordered = np.sort(levels)
+    repeated = ordered[1:][ordered[1:] == ordered[:-1]]
+    if repeated.size:
+        raise ValueError(f"quantiles must be distinct, but {repeated[0]:g} is repeated")
+    return levels
+
+
+def row_weights(sample_weight: ArrayLike | None, n_rows: int) -> Floats:
+    """Return one non-negative weight per row, not all zero."""
+    weights = finite_array("sample_weight", np.ones(n_rows) if sample_weight is None else sample_weight, 1)
+    if len(weights) != n_rows:
+        raise ValueError(f"sample_weight has {len(weights)} entries, but there are {n_rows} rows")
+    if (weights < 0).any():
+        row = int(np.argmax(weights < 0))
+        raise ValueError(f"sample_weight must not be negative, but sample_weight[{row}] is {weights[row]:g}")
+    if not weights.any():
+        raise ValueError("sample_weight is zero for every row: at least one weight must be above zero")
+    return weights

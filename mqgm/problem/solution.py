@@ -1,0 +1,72 @@
+"""What a solver returns."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from enum import StrEnum
+from functools import cached_property
+
+from mqgm.problem.checks import Floats
+from mqgm.problem.problem import Problem
+
+
+class Status(StrEnum):
+    """Why a solve ended. Each member equals its lower-case name."""
+
+    CONVERGED = "converged"
+    MAX_ITER = "max_iter"
+    INACCURATE = "inaccurate"  # the oracle's solver stopped short of its tolerances
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Solution:
+    """The answer to a `Problem`, in the caller's units.
+
+    Attributes
+    ----------
+    intercept : array of shape (r,)
+    coef : list of arrays of shape (m, r)
+        One per term; a dropped term is exactly zero. A spline's are its values at the sorted distinct x.
+    exog_coef : array of shape (q, r)
+    components : list of arrays of shape (n, r)
+        Each term's values at the observations, computed when asked for.
+    fitted : array of shape (n, r)
+    objective : float
+        Evaluated at the returned coefficients.
+    gap : float
+        A bound on the objective's excess over the optimum, computed when asked for.
+    n_iter : int
+    status : {"converged", "max_iter", "inaccurate"}
+    converged : bool
+    """
+
+    problem: Problem = field(repr=False)
+    intercept: Floats = field(repr=False)
+    coef: list[Floats] = field(repr=False)
+    exog_coef: Floats = field(repr=False)
+    objective: float
+    n_iter: int
+    status: Status
+    _lower_bound: Callable[[], float] = field(repr=False)
+    _solver_state: object = field(default=None, repr=False)
+
+    @property
+    def converged(self) -> bool:
+        return self.status is Status.CONVERGED
+
+    @cached_property
+    def gap(self) -> float:
+        return max(self.objective - self._lower_bound(), 0.0)
+
+    @cached_property
+    def components(self) -> list[Floats]:
+        kept = self.problem.sample_weight > 0
+        return [term.values(coef, kept) for term, coef in zip(self.problem.terms, self.coef, strict=True)]
+
+    @cached_property
+    def fitted(self) -> Floats:
+        kept = self.problem.sample_weight > 0
+        fitted = self.intercept + self.problem.exog @ self.exog_coef
+        for term, coef in zip(self.problem.terms, self.coef, strict=True):
+            if coef.any():
+                fitted += term.values(coef, kept)
+        return fitted
