@@ -1,5 +1,56 @@
-"""Multiple quantile graphical models."""
+"""Multiple quantile graphical models: how the columns of a table depend on one another."""
+
+from importlib import import_module
+from importlib.metadata import version
+from typing import TYPE_CHECKING, Any
 
 from mqgm.problem import BasisTerm, KernelTerm, Problem, Solution, SplineTerm
 
-__all__ = ["BasisTerm", "KernelTerm", "Problem", "Solution", "SplineTerm"]
+if TYPE_CHECKING:
+    from mqgm import baselines, datasets, plot, reference, timeseries
+    from mqgm.admm import lambda_max, solve
+    from mqgm.estimators import MQGM, MultiQuantileRegressor, edge_stability, graph_path, load
+    from mqgm.io import read_table
+
+__version__ = version("mqgm")
+
+__all__ = [
+    "MQGM",
+    "BasisTerm",
+    "KernelTerm",
+    "MultiQuantileRegressor",
+    "Problem",
+    "Solution",
+    "SplineTerm",
+    "edge_stability",
+    "graph_path",
+    "lambda_max",
+    "load",
+    "read_table",
+    "solve",
+]
+
+# These load on first use, so that a program pays only for the libraries that it needs.
+_MODULES = ("baselines", "datasets", "plot", "reference", "timeseries")
+_HOMES = {
+    "solve": "admm",
+    "lambda_max": "admm",
+    "MQGM": "estimators",
+    "MultiQuantileRegressor": "estimators",
+    "graph_path": "estimators",
+    "edge_stability": "estimators",
+    "load": "estimators",
+    "read_table": "io",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name in _MODULES:
+        return import_module(f"mqgm.{name}")
+    if name in _HOMES:
+        return getattr(import_module(f"mqgm.{_HOMES[name]}"), name)
+    raise AttributeError(f"module 'mqgm' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted([*__all__, *_MODULES, "__version__"])
