@@ -1,7 +1,7 @@
 """Multiple quantile graphical models: how the columns of a table depend on one another."""
 
 from importlib import import_module
-from importlib.metadata import version
+
 from typing import TYPE_CHECKING, Any
 
 from mqgm.problem import BasisTerm, KernelTerm, Problem, Solution, SplineTerm
@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from mqgm.estimators import MQGM, MultiQuantileRegressor, edge_stability, graph_path, load
     from mqgm.io import read_table
 
-__version__ = version("mqgm")
+__version__ = "0.1.0"
 
 __all__ = [
     "MQGM",
