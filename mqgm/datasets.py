@@ -166,7 +166,7 @@ def make_gaussian_chain(
 
     Examples
     --------
-    >>> X, graph = make_gaussian_chain(5000, 3, random_state=0)
+    >>> X, graph = make_gaussian_chain(50_000, 3, random_state=0)
     >>> np.corrcoef(X.T)[0].round(1).tolist(), graph[0].tolist()
     ([1.0, 0.8, 0.6], [False, True, False])
     """
