@@ -1,0 +1,159 @@
+"""Run Clarabel or SCS on a statement, and turn what comes back into a Solution."""
+
+import warnings
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from mqgm.problem import Problem, Solution, Status
+from mqgm.problem.checks import Floats
+
+from .evaluation import evaluate, relative_excess
+from .formulation import Statement, cp
+
+_TIGHT = dict.fromkeys(["tol_gap_abs", "tol_gap_rel", "tol_feas"], 1e-10)
+_TIGHTER = dict.fromkeys(_TIGHT, 1e-13)
+# Settings to try in turn. Clarabel can stall on a degenerate problem, but seldom with all of these.
+_ATTEMPTS: dict[str, list[dict[str, Any]]] = {
+    "clarabel": [
+        _TIGHT,
+        _TIGHTER | {"equilibrate_enable": False, "max_step_fraction": 0.9},
+        _TIGHTER | {"static_regularization_constant": 1e-11, "max_step_fraction": 0.8},
+    ],
+    "scs": [{"eps_abs": 1e-7, "eps_rel": 1e-7}],
+}
+# An answer with this relative gap and violation has converged, even if the solver wanted more.
+_ACCURATE = 1e-7
+
+
+@dataclass(frozen=True)
+class Report:
+    """What a conic solver says of its run, in its own units."""
+
+    status: Status
+    n_iter: int
+    tolerance: float  # the loosest that it was given
+    duality_gap: float
+    doubt: float  # how far the dual point's infeasibility could move its objective
+
+
+def solve_statement(problem: Problem, statement: Statement, solver: str, options: dict[str, Any]) -> Solution:
+    program = statement.program()
+    data, chain, inverse = program.get_problem_data(solver.upper(), solver_opts=dict(options))
+    verbose = options.pop("verbose", False)
+    answers = []
+    for settings in _ATTEMPTS[solver]:
+        raw = chain.solve_via_data(program, data, verbose=verbose, solver_opts=settings | options)
+        try:
+            with warnings.catch_warnings():  # the status says so
+                warnings.filterwarnings("ignore", "Solution may be inaccurate")
+                program.unpack_results(raw, chain, inverse)
+        except cp.SolverError:
+            continue
+        if statement.b.value is not None:
+            report = _report(solver, settings | options, raw, data)
+            answers.append(_answer(problem, statement, program.value, report))
+            if answers[-1][1].status is not Status.INACCURATE:
+                return answers[-1][1]
+    if not answers:
+        raise RuntimeError(f"{solver} stopped without an answer; try other options or the other solver")
+    return min(answers, key=lambda answer: answer[0])[1]
+
+
+def _report(solver: str, settings: dict[str, Any], raw: Any, data: dict[str, Any]) -> Report:
+    """Both solvers minimise ``x' P x / 2 + c' x`` with ``b - A x`` in a cone; `dual` is in the dual cone."""
+    if solver == "scs":
+        x, dual, n_iter = raw["x"], raw["y"], raw["info"]["iter"]
+        solved, stopped = raw["info"]["status"] == "solved", "max_iters" in raw["info"]["status"]
+    else:
+        x, dual, n_iter = np.array(raw.x), np.array(raw.z), raw.iterations
+        solved, stopped = str(raw.status) == "Solved", str(raw.status) == "MaxIterations"
+    gradient = data["c"] + (data["P"] @ x if data.get("P") is not None else 0)
+    residual = gradient + data["A"].T @ dual
+    status = Status.CONVERGED if solved else Status.MAX_ITER if stopped else Status.INACCURATE
+    tolerance = max(value for name, value in settings.items() if name.startswith(("eps", "tol_")))
+    # The optimum is at least the dual objective plus `residual @ x_optimal`, and x_optimal is near x.
+    doubt = np.abs(residual) @ (1 + np.abs(x))
+    return Report(status, n_iter, tolerance, gradient @ x + data["b"] @ dual, doubt)
+
+
+def _answer(problem: Problem, statement: Statement, value: float, report: Report) -> tuple[float, Solution]:
+    """A solution with exact zeros and a checked status, and the worse of its relative gap and violation."""
+    unit = statement.units.objective
+    bound = max(unit * (value - report.duality_gap - report.doubt), 0.0)
+    slack = unit * (abs(report.duality_gap) + report.doubt)
+    solution, violation = _sparsest(problem, statement, slack)
+    error = max(relative_excess(problem, solution.objective, bound), violation)
+    status = report.status
+    if status is Status.INACCURATE and error <= _ACCURATE:
+        status = Status.CONVERGED
+    # Solvers judge scaled residuals, and cannot see rounding on the way back to the caller's coefficients.
+    if status is Status.CONVERGED and error > max(_ACCURATE, 1e3 * report.tolerance):
+        status = Status.INACCURATE
+    if status is not Status.CONVERGED and error > 1e-3:  # x is too far from the optimum to stand in for it
+        bound = 0.0
+    return error, replace(solution, n_iter=report.n_iter, status=status, _lower_bound=_Constant(bound))
+
+
+@dataclass(frozen=True)
+class _Constant:
+    """Unlike a closure, this can be sent between processes."""
+
+    value: float
+
+    def __call__(self) -> float:
+        return self.value
+
+
+def _sparsest(problem: Problem, statement: Statement, slack: float) -> tuple[Solution, float]:
+    """A conic solver leaves dropped terms tiny. Zero as many as cost no more than the solver's own error."""
+    z = [variable.value for variable in statement.z]
+    axis = 0 if problem.group == "level" else None
+    sizes = np.array([np.broadcast_to(np.linalg.norm(part, axis=axis), part.shape[1]) for part in z])
+    sizes[[not block.norms for block in statement.blocks]] = np.inf
+    dense, dense_violation = read(problem, statement, z)
+    counts = {int(np.sum(sizes <= limit)): limit for limit in np.logspace(-3, -12, 10)}
+    for limit in (limit for count, limit in counts.items() if count):
+        solution, violation = read(problem, statement, list(map(np.multiply, z, sizes > limit)))
+        excess = relative_excess(problem, solution.objective - slack, dense.objective)
+        if excess <= 1e-9 and violation <= 2 * dense_violation + 1e-8 + slack / statement.units.objective:
+            return solution, violation
+    return dense, dense_violation
+
+
+def read(problem: Problem, statement: Statement, z: list[Floats]) -> tuple[Solution, float]:
+    """The coefficients for given parameters, evaluated, and their violation."""
+    centred = statement.b.value[0] - sum(
+        block.mean @ part for block, part in zip(statement.blocks, z, strict=True)
+    )
+    intercept = statement.units.centre + statement.units.spread * centred
+    *coef, exog_coef = (block.coef @ part for block, part in zip(statement.blocks, z, strict=True))
+    if problem.noncrossing == "strong":  # exactly, since distant inputs magnify any fall
+        intercept, coef = np.maximum.accumulate(intercept), [_rising(theta) for theta in coef]
+        exog_coef[:] = exog_coef.mean(axis=1, keepdims=True)
+    return assemble(problem, intercept, coef, exog_coef)
+
+
+def _rising(theta: Floats) -> Floats:
+    """Remove small falls along the rows, keeping columns of zeros."""
+    up_to_a_zero = np.logical_or.accumulate(~theta.any(axis=0)[::-1])[::-1]
+    return np.maximum.accumulate(np.where(up_to_a_zero, np.minimum(theta, 0), theta), axis=1)
+
+
+def assemble(
+    problem: Problem, intercept: Floats, coef: list[Floats], exog_coef: Floats
+) -> tuple[Solution, float]:
+    """A Solution with its objective evaluated at these coefficients, and its violation."""
+    solution = Solution(
+        problem=problem,
+        intercept=intercept,
+        coef=coef,
+        exog_coef=exog_coef,
+        objective=np.nan,
+        n_iter=0,
+        status=Status.CONVERGED,
+        _lower_bound=_Constant(0.0),
+    )
+    objective, violation = evaluate(problem, solution)
+    return replace(solution, objective=objective), violation

@@ -1,0 +1,88 @@
+"""Changes of variables that leave the problem as it is, but give the conic solver numbers near one."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mqgm.problem import Problem
+from mqgm.problem.checks import Floats
+
+from .terms import Matrices
+
+# Singular values under this, for columns of unit length, are rounding: the columns are collinear.
+_RANK = 1e-12
+
+
+@dataclass(frozen=True)
+class Units:
+    """The solver sees ``(y - centre) / spread`` and weights of mean one."""
+
+    centre: float
+    spread: float
+    weights: Floats  # of the rows that are kept
+    objective: float  # one unit of the solver's objective, in the caller's units
+
+
+def units(problem: Problem) -> Units:
+    kept = problem.sample_weight > 0
+    y, weights = problem.y[kept], problem.sample_weight[kept]
+    centre = float(np.quantile(y, 0.5, weights=weights, method="inverted_cdf"))
+    spread = float(np.average(np.abs(y - centre), weights=weights)) or 1.0
+    return Units(centre, spread, weights / weights.mean(), spread * weights.mean())
+
+
+@dataclass(frozen=True)
+class Scaled:
+    """A term in the solver's units: like `Matrices`, but with centred values and no empty penalty."""
+
+    values: Floats
+    mean: Floats  # what centring took from each row of `values`
+    coef: Floats  # still to the caller's units
+    norms: list[Floats]
+    ridges: list[Floats]
+    change: Floats  # from the new parameters to the old, for y of unit spread
+
+
+def rescale(term: Matrices, units: Units, *, rotate: bool) -> Scaled:
+    """Choose parameters in which the values and penalties, stacked, have unit (or orthonormal) columns."""
+    norms = [A * units.spread / units.objective for A in term.norms if A.any()]
+    ridges = [B * units.spread / np.sqrt(units.objective) for B in term.ridges if B.any()]
+    n = len(units.weights)
+    mean, root = units.weights @ term.values / n, np.sqrt(units.weights / n)[:, None]
+    penalties = [A / n for A in norms] + [B / np.sqrt(n) for B in ridges]
+
+    # Lengths are taken before centring, or the rounding left of a constant column would pass for data.
+    lengths = np.linalg.norm(np.vstack([root * term.values, *penalties]), axis=0)
+    change = np.diag(1 / np.where(lengths > 0, lengths, np.inf))
+    if rotate and change.size:
+        stack = np.vstack([root * (term.values - mean), *penalties]) @ change
+        _, sizes, directions = np.linalg.svd(stack, full_matrices=False)
+        change = change @ directions[sizes > _RANK].T / sizes[sizes > _RANK]
+    if not change.shape[1]:  # cvxpy has no empty variables
+        change = np.zeros((len(change), 1))
+    return Scaled(
+        values=(term.values - mean) @ change,
+        mean=mean @ change,
+        coef=units.spread * term.coef @ change,
+        norms=[np.linalg.qr(A @ change, mode="r") for A in norms],
+        ridges=[np.linalg.qr(B @ change, mode="r") for B in ridges],
+        change=change,
+    )
+
+
+def shape_rows(term: Matrices, scaled: Scaled, x: Floats) -> tuple[Floats, Floats]:
+    """The matrix to the steps between distinct `x`, and the distances, with each row scaled to unit length.
+
+    A step that is mostly rounding stays short, or its noise would become a constraint.
+    """
+    points, first = np.unique(x, return_index=True)
+    size = np.linalg.norm(scaled.values, axis=1).max() or 1.0
+    if term.steps is None:
+        steps = np.diff(term.values[first], axis=0) @ scaled.change
+        rounding = np.finfo(float).eps * np.max(np.abs(term.values) @ np.abs(scaled.change))
+        shortest = min(1e11 * rounding, size)
+    else:
+        steps, shortest = term.steps @ scaled.change, 0.0
+    lengths = np.maximum(np.linalg.norm(steps, axis=1), shortest)
+    lengths[lengths == 0] = 1
+    return steps / lengths[:, None], size * np.diff(points) / np.ptp(points) / lengths
