@@ -12,15 +12,19 @@ from mqgm.problem.checks import Floats
 from .evaluation import evaluate, relative_excess
 from .formulation import Statement, cp
 
-_TIGHT = dict.fromkeys(["tol_gap_abs", "tol_gap_rel", "tol_feas"], 1e-10)
-_TIGHTER = dict.fromkeys(_TIGHT, 1e-13)
-# Settings to try in turn. Clarabel can stall on a degenerate problem, but seldom with all of these.
+_TOLERANCES = ("tol_gap_abs", "tol_gap_rel", "tol_feas")
+# Terms that overlap make Clarabel's linear systems singular, and its default regularisation is too weak.
+_TIGHT = dict.fromkeys(_TOLERANCES, 1e-10) | {"static_regularization_constant": 1e-7}
+_PATIENT = _TIGHT | dict.fromkeys(_TOLERANCES, 1e-13)
+_PATIENT |= {
+    "iterative_refinement_max_iter": 50,
+    "iterative_refinement_stop_ratio": 1.1,
+    "iterative_refinement_reltol": 1e-15,
+    "iterative_refinement_abstol": 1e-15,
+}
+# Settings to try in turn, until an answer passes its check.
 _ATTEMPTS: dict[str, list[dict[str, Any]]] = {
-    "clarabel": [
-        _TIGHT,
-        _TIGHTER | {"equilibrate_enable": False, "max_step_fraction": 0.9},
-        _TIGHTER | {"static_regularization_constant": 1e-11, "max_step_fraction": 0.8},
-    ],
+    "clarabel": [_TIGHT, _PATIENT, _PATIENT | {"static_regularization_constant": 1e-9}],
     "scs": [{"eps_abs": 1e-7, "eps_rel": 1e-7}],
 }
 # An answer with this relative gap and violation has converged, even if the solver wanted more.
@@ -128,7 +132,7 @@ def read(problem: Problem, statement: Statement, z: list[Floats]) -> tuple[Solut
         block.mean @ part for block, part in zip(statement.blocks, z, strict=True)
     )
     intercept = statement.units.centre + statement.units.spread * centred
-    *coef, exog_coef = (block.coef @ part for block, part in zip(statement.blocks, z, strict=True))
+    *coef, exog_coef = (block.coef(part) for block, part in zip(statement.blocks, z, strict=True))
     if problem.noncrossing == "strong":  # exactly, since distant inputs magnify any fall
         intercept, coef = np.maximum.accumulate(intercept), [_rising(theta) for theta in coef]
         exog_coef[:] = exog_coef.mean(axis=1, keepdims=True)

@@ -65,7 +65,7 @@ def evaluate(problem: Problem, solution: Solution) -> Evaluation:
 
 
 def relative_excess(problem: Problem, objective: float, optimum: float) -> float:
-    """The excess over the optimum, as a share of it or, if more, of a thousandth of the intercept-only one."""
+    """The excess as a share of the optimum or, if more, of a thousandth of the intercept-only objective."""
     y, weights = problem.y, problem.sample_weight
     intercept = np.quantile(y, problem.quantiles, weights=weights, method="inverted_cdf")
     return (objective - optimum) / (max(optimum, 1e-3 * _loss(problem, intercept)) or 1.0)

@@ -67,7 +67,7 @@ class Formulation(cp.Problem):
         self.intercept = scale.centre + scale.spread * statement.intercept
         self.fitted = scale.centre + scale.spread * statement.fitted
         *self.coef, self.exog_coef = (
-            block.coef @ z if len(block.coef) else None
+            block.coef(z) if len(block.to_coef) else None
             for block, z in zip(statement.blocks, statement.z, strict=True)
         )
 

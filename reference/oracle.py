@@ -18,7 +18,7 @@ SOLVERS = ("clarabel", "scs")
 
 
 class Verification(NamedTuple):
-    """The relative excess over the oracle's objective, and the worst violation in standard deviations of y."""
+    """The relative excess over the oracle's objective, and the worst violation, as `evaluate` gives it."""
 
     objective_difference: float
     violation: float
@@ -86,7 +86,7 @@ def solve(
     statement = Statement(problem, one_of("form", form, FORMS))
     if not np.ptp(problem.y[problem.sample_weight > 0]):  # an iterative solver would only come close
         r = len(problem.quantiles)
-        *coef, exog_coef = (np.zeros((len(block.coef), r)) for block in statement.blocks)
+        *coef, exog_coef = (np.zeros((len(block.to_coef), r)) for block in statement.blocks)
         return assemble(problem, np.full(r, statement.units.centre), coef, exog_coef)[0]
     return solve_statement(problem, statement, solver, solver_options)
 

@@ -1,6 +1,7 @@
 """Changes of variables that leave the problem as it is, but give the conic solver numbers near one."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -37,10 +38,14 @@ class Scaled:
 
     values: Floats
     mean: Floats  # what centring took from each row of `values`
-    coef: Floats  # still to the caller's units
     norms: list[Floats]
     ridges: list[Floats]
     change: Floats  # from the new parameters to the old, for y of unit spread
+    to_coef: Floats  # from the old parameters to the caller's coefficients
+
+    def coef(self, z: Any) -> Any:
+        """The coefficients at an array or a variable. The product of the two matrices would lose digits."""
+        return self.to_coef @ (self.change @ z)
 
 
 def rescale(term: Matrices, units: Units, *, rotate: bool) -> Scaled:
@@ -63,10 +68,10 @@ def rescale(term: Matrices, units: Units, *, rotate: bool) -> Scaled:
     return Scaled(
         values=(term.values - mean) @ change,
         mean=mean @ change,
-        coef=units.spread * term.coef @ change,
         norms=[np.linalg.qr(A @ change, mode="r") for A in norms],
         ridges=[np.linalg.qr(B @ change, mode="r") for B in ridges],
         change=change,
+        to_coef=units.spread * term.coef,
     )
 
 

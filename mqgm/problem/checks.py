@@ -17,6 +17,8 @@ def finite_array(name: str, value: ArrayLike, ndim: int) -> Floats:
     try:
         if np.iscomplexobj(value):
             raise TypeError("found complex numbers")
+        if np.ma.is_masked(value):
+            raise TypeError("found masked entries")
         array = np.array(value, dtype=np.float64)
     except (TypeError, ValueError) as error:
         raise ValueError(f"{name} must hold real numbers: {error}") from None
