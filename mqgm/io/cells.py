@@ -1,0 +1,105 @@
+"""What the text of one cell can be: a number, a missing value, a date or a word."""
+
+import re
+from enum import IntEnum
+from typing import NamedTuple
+
+import numpy as np
+
+Text = np.ndarray  # of dtype TEXT
+TEXT = np.dtypes.StringDType()
+
+# These marks are no one's name or category, so they mean "missing" in any column.
+SURE_MARKS = frozenset(
+    {"", "n/a", "#n/a", "#na", "<na>", "nan", "-nan", "nat", "null", "\\n", "#nv", "#n/d", "#n/b"}
+    | {"#div/0!", "#value!", "#ref!", "#num!", "#name?", "#null!", "#wert!"}
+)
+MARKS = SURE_MARKS | {"na", "n.a.", "n.a", "none", "missing", "x", "?", ".", "..", "...", ":"}
+MARKS |= {"-", "--", "---", "\N{EN DASH}", "\N{EM DASH}", "\N{MINUS SIGN}", "\N{HORIZONTAL ELLIPSIS}"}
+
+# NFKC would do this too, but it also turns a squared ten into 102.
+_PLAIN = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)} | {
+    **dict.fromkeys((0x2212, 0x2013, 0x2010, 0x2011), ord("-")),
+    **dict.fromkeys((0xA0, 0x2007, 0x2009, 0x202F), ord(" ")),
+    0x2019: ord("'"),
+}
+_CURRENCY = r"(?:[A-Z]{0,2}\$|[£¥\u20a0-\u20bf\uffe0\uffe1\uffe5]|USD|EUR|GBP|CHF|JPY|CNY|INR|kr\.?|zł|Kč)"
+_AMOUNT = re.compile(
+    rf"(?P<before>[-+(]?) ?(?P<prefix>{_CURRENCY}?) *(?P<after>[-+(]?)"
+    r"(?P<digits>[.,]?\d(?:[\d.,' ]*\d)?\.?)(?P<exponent>(?:[eE][-+]?\d+)?)(?P<end>[-)]?) ?"
+    rf"(?P<suffix>(?:[%‰]|{_CURRENCY})?)(?P<last>\)?)"
+)
+_SPELLINGS = {
+    mark: re.compile(
+        rf"(?:\d*|[1-9]\d{{0,2}}(?P<group>[{other}' ])(?:\d{{3}}(?P=group))*\d{{3}}{lakhs})(?:[{mark}]\d*)?"
+    )
+    for mark, other, lakhs in ((".", ",", r"|[1-9]\d?(?:,\d\d)+,\d{3}"), (",", ".", ""))
+}
+_MONTH = r"(?:jan|feb|m[aä]r|apr|ma[yi]|jun|jul|aug|sep|o[ck]t|nov|de[cz])[a-z]*\.?"
+_TIME = r"\d{1,2}:\d\d(?::\d\d(?:[.,]\d+)?)? ?(?:[ap]m)? ?(?:z|utc|[-+]\d\d:?\d\d)?"
+_DATE = re.compile(
+    r"(?:\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.](?:\d\d){1,2}|\d{4}[-/]\d\d|\d\d?/\d{4}"
+    rf"|\d{{4}}[- ]?[qwm]\d\d?|(?:\d\d?\.?[- ]?)?{_MONTH}[- ]?(?:\d\d?,? )?\d{{2,4}})"
+    rf"(?:[t ]{_TIME})?|{_TIME}",
+    re.IGNORECASE,
+)
+EITHER_WAY = re.compile(r"[-+]?[1-9]\d{0,2}\.\d{3}")  # 1.234 is a little over one, or over a thousand
+
+
+class Amount(NamedTuple):
+    """A number's value for each decimal mark; None where that mark makes no sense of it."""
+
+    point: float | None
+    comma: float | None
+    unit: str
+
+
+class Kind(IntEnum):
+    EMPTY = 0
+    MISSING = 1
+    NUMBER = 2
+    DATE = 3
+    WORD = 4
+
+
+def amount(cell: str) -> Amount | None:
+    """Read a number with any thousands separators, currency or percent sign, and style of minus."""
+    cell = cell.translate(_PLAIN)
+    if re.fullmatch(r"(?i)[-+]?(inf|infinity|∞)", cell):
+        infinite = -np.inf if cell[0] == "-" else np.inf
+        return Amount(infinite, infinite, "")
+    parts = _AMOUNT.fullmatch(cell)
+    if not parts:
+        return None
+    sign = parts["before"] + parts["after"] + parts["end"] + parts["last"]
+    if sign not in ("", "+", "-", "()"):
+        return None
+
+    def value(mark: str) -> float | None:
+        if not _SPELLINGS[mark].fullmatch(parts["digits"]):
+            return None
+        size = float(re.sub(rf"[^\d{mark}]", "", parts["digits"]).replace(mark, ".") + parts["exponent"])
+        return size if sign in ("", "+") else -size
+
+    point = value(".")
+    # A mantissa has no thousands separator.
+    comma = None if parts["exponent"] and "." in parts["digits"] else value(",")
+    if parts["exponent"] and "," in parts["digits"]:
+        point = None
+    return (
+        None if point is None and comma is None else Amount(point, comma, parts["prefix"] + parts["suffix"])
+    )
+
+
+def is_date(cell: str) -> bool:
+    return _DATE.fullmatch(cell) is not None
+
+
+def kind(cell: str, marks: frozenset[str] = MARKS) -> Kind:
+    if not cell:
+        return Kind.EMPTY
+    if cell.lower() in marks:
+        return Kind.MISSING
+    if amount(cell):
+        return Kind.NUMBER
+    return Kind.DATE if is_date(cell) else Kind.WORD
