@@ -1,1 +1,20 @@
 """The fitted model as plain data, and the questions that it answers."""
+
+from mqgm.model.distribution import Distribution, Support
+from mqgm.model.joint import Sampler, Schedule, starting_rows
+from mqgm.model.mixing import Mixing
+from mqgm.model.quantiles import Conditional, FeatureTable, QuantileModel
+from mqgm.model.support import learn_supports
+
+__all__ = [
+    "Conditional",
+    "Distribution",
+    "FeatureTable",
+    "Mixing",
+    "QuantileModel",
+    "Sampler",
+    "Schedule",
+    "Support",
+    "learn_supports",
+    "starting_rows",
+]

@@ -1,0 +1,160 @@
+"""Draws from the joint distribution, given some cells of a row: where chains start, and how long they run."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mqgm.model.distribution import Support
+from mqgm.model.gibbs import Gibbs
+from mqgm.model.mixing import Mixing, measure_mixing
+from mqgm.model.quantiles import QuantileModel
+from mqgm.model.support import spread_rows
+from mqgm.problem.checks import Floats
+
+_MOST_STARTS = 1000
+_NEAREST_STARTS = 0.05  # the share of them from which a chain with fixed cells takes its own
+_PILOT_SWEEPS = 100  # discarded, and twice as many are then measured
+_LEAST_BURN_IN, _MOST_THIN = 50, 100
+_BURN_IN_TIMES = 10  # correlation times
+_TRIAL_CHAINS, _TRIAL_ROWS = 32, 4
+_LEAST_LENGTH, _MOST_JUDGED = 50, 50_000  # draws per chain, and draws in all, behind the diagnostics
+_MOST_CHAINS = 512
+_SUMMARY_CHAINS, _SUMMARY_DRAWS = 4, 64  # behind each best value
+_BLOCK = 2**22  # numbers held at once while rows are completed
+
+
+def starting_rows(X: Floats, weights: Floats) -> Floats:
+    """Training rows for chains to start from: at most a thousand, spread by weight, and sorted."""
+    rows, inverse = np.unique(X[weights > 0], axis=0, return_inverse=True)
+    mass = np.bincount(inverse.ravel(), weights[weights > 0])
+    count = min(round(mass.sum() / min(mass.min(), 1)), _MOST_STARTS)
+    return rows[spread_rows(np.arange(len(rows), dtype=float), mass, count)]
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """Sweeps over the free columns before the first draw, and between draws. A pilot run settles a None."""
+
+    burn_in: int | None = None
+    thin: int | None = None
+
+
+class Sampler:
+    """Completes rows, whose free cells are NaN, from a graphical model."""
+
+    def __init__(
+        self,
+        model: QuantileModel,
+        supports: tuple[Support, ...],
+        starts: Floats,
+        rng: np.random.Generator,
+        n_jobs: int | None = 1,
+    ) -> None:
+        self._gibbs = Gibbs(model, supports, n_jobs)
+        self._discrete = np.array([support.discrete for support in supports])
+        self._starts = starts
+        self._sorted_starts = np.sort(starts, axis=0)
+        self._start_ranks = self._ranks(starts)
+        self._rng = rng
+
+    def sample(
+        self, row: Floats, exog: Floats, n: int, schedule: Schedule, n_chains: int | None = None
+    ) -> tuple[Floats, Mixing]:
+        """(n, d) completions of one row. Neighbours in the result come from different chains."""
+        rows, exog = row[None], exog[None]
+        burn_in, thin = self._settle(rows, exog, schedule)
+        n_chains = n_chains or min(max(n // _LEAST_LENGTH, _TRIAL_CHAINS), _MOST_CHAINS)
+        length = max(-(-n // n_chains), _LEAST_LENGTH)
+        draws = self._run(rows, exog, n_chains, burn_in, thin, length)[0]
+        mixing = measure_mixing(draws[:, : max(_MOST_JUDGED // n_chains, _LEAST_LENGTH)])
+        return draws.transpose(1, 0, 2).reshape(-1, len(row))[:n].copy(), mixing
+
+    def draw(self, rows: Floats, exog: Floats, n_draws: int, burn_in: int) -> Floats:
+        """(n_draws, n, d) completions of n rows, each from a chain of its own."""
+        result = np.repeat(rows[None], n_draws, axis=0)
+        for block in self._blocks(rows, exog, n_draws, 1):
+            result[:, block] = self._run(rows[block], exog[block], n_draws, burn_in, 1, 1)[:, :, 0].swapaxes(
+                0, 1
+            )
+        return result
+
+    def summarise(self, rows: Floats, exog: Floats, statistic: str, burn_in: int, thin: int) -> Floats:
+        """The rows with the mean or median of each free cell. A discrete column always gets the median."""
+        result = rows.copy()
+        by_median = self._discrete | (statistic == "median")
+        for block in self._blocks(rows, exog, _SUMMARY_CHAINS, _SUMMARY_DRAWS):
+            draws = self._run(rows[block], exog[block], _SUMMARY_CHAINS, burn_in, thin, _SUMMARY_DRAWS)
+            draws = draws.reshape(len(block), -1, rows.shape[1])
+            # Rounding can carry the mean of equal draws past the edge of a column's range.
+            best = np.clip(draws.mean(axis=1), draws.min(axis=1), draws.max(axis=1))
+            best[:, by_median] = np.sort(draws[:, :, by_median], axis=1)[:, draws.shape[1] // 2]
+            result[block] = np.where(np.isnan(rows[block]), best, rows[block])
+        return result
+
+    def rehearse(self, rows: Floats, exog: Floats, schedule: Schedule) -> tuple[int, int, Mixing]:
+        """The burn-in and thinning for many different rows, and how well chains mix with them.
+
+        One short chain per row cannot be judged, so many are run on a few of the rows with the most free
+        cells.
+        """
+        gaps = np.isnan(rows).sum(axis=1)
+        hardest = np.lexsort((self._rng.random(len(rows)), -gaps))[:_TRIAL_ROWS]
+        rows, exog = rows[hardest], exog[hardest]
+        burn_in, thin = self._settle(rows, exog, schedule)
+        return burn_in, thin, self._trial(rows, exog, burn_in, thin, _LEAST_LENGTH)
+
+    def _settle(self, rows: Floats, exog: Floats, schedule: Schedule) -> tuple[int, int]:
+        if schedule.burn_in is not None and schedule.thin is not None:
+            return schedule.burn_in, schedule.thin
+        pilot = self._trial(rows, exog, _PILOT_SWEEPS, 1, 2 * _PILOT_SWEEPS)
+        time = min(round(pilot.correlation_time.max()), _MOST_THIN)
+        burn_in = max(_BURN_IN_TIMES * time, _LEAST_BURN_IN) if schedule.burn_in is None else schedule.burn_in
+        return burn_in, schedule.thin or time
+
+    def _trial(self, rows: Floats, exog: Floats, burn_in: int, thin: int, length: int) -> Mixing:
+        """For each column, the worst mixing among the rows."""
+        chains = self._run(rows, exog, _TRIAL_CHAINS // len(rows), burn_in, thin, length)
+        each = [measure_mixing(draws) for draws in chains]
+        return Mixing(
+            np.max([mixing.r_hat for mixing in each], axis=0),
+            np.max([mixing.correlation_time for mixing in each], axis=0),
+        )
+
+    def _run(self, rows: Floats, exog: Floats, n_chains: int, burn_in: int, thin: int, length: int) -> Floats:
+        """(n, n_chains, length, d) draws for n rows."""
+        starts = self._choose_starts(rows, n_chains).reshape(-1, rows.shape[1])
+        seeds = self._rng.integers(2**64, size=len(starts), dtype=np.uint64)
+        free, exog = np.repeat(np.isnan(rows), n_chains, axis=0), np.repeat(exog, n_chains, axis=0)
+        draws = self._gibbs.run(starts, free, exog, seeds, burn_in=burn_in, thin=thin, n_draws=length)
+        return draws.reshape(len(rows), n_chains, length, -1)
+
+    def _choose_starts(self, rows: Floats, n_chains: int) -> Floats:
+        """(n, n_chains, d): free cells come from training rows that resemble the row in its fixed ones."""
+        n_starts = len(self._starts)
+        chosen = self._rng.integers(n_starts, size=(len(rows), n_chains))
+        fixed = ~np.isnan(rows)
+        some = fixed.any(axis=1)
+        if some.any():
+            ranks = np.where(fixed[some], self._ranks(rows[some]), 0)
+            # Ranks are whole numbers, so the distances are exact. The fraction breaks ties at random.
+            distances = fixed[some] @ (self._start_ranks**2).T - 2 * ranks @ self._start_ranks.T
+            distances += self._rng.permutation(n_starts) / n_starts
+            count = int(np.ceil(_NEAREST_STARTS * n_starts))
+            nearest = np.sort(np.argpartition(distances, count - 1, axis=1)[:, :count], axis=1)
+            chosen[some] = np.take_along_axis(nearest, chosen[some] % count, axis=1)
+        return np.where(fixed[:, None], rows[:, None], self._starts[chosen])
+
+    def _ranks(self, rows: Floats) -> Floats:
+        """Twice the mid-rank of each cell among the starting rows."""
+        columns = [
+            np.searchsorted(known, values) + np.searchsorted(known, values, side="right")
+            for known, values in zip(self._sorted_starts.T, rows.T, strict=True)
+        ]
+        return np.column_stack(columns).astype(float)
+
+    def _blocks(self, rows: Floats, exog: Floats, n_chains: int, length: int) -> list[np.ndarray]:
+        """The rows that have a free cell, in blocks of bounded memory."""
+        incomplete = np.flatnonzero(np.isnan(rows).any(axis=1))
+        per_row = n_chains * (length * rows.shape[1] + exog.shape[1]) + len(self._starts)
+        size = _BLOCK // per_row + 1
+        return [incomplete[at : at + size] for at in range(0, len(incomplete), size)]
