@@ -3,13 +3,14 @@
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mqgm.model.distribution import Support
 from mqgm.model.gibbs import Gibbs
 from mqgm.model.mixing import Mixing, measure_mixing
 from mqgm.model.quantiles import QuantileModel
 from mqgm.model.support import spread_rows
-from mqgm.problem.checks import Floats
+from mqgm.problem.checks import Floats, Indices, Mask
 
 _MOST_STARTS = 1000
 _NEAREST_STARTS = 0.05  # the share of them from which a chain with fixed cells takes its own
@@ -26,7 +27,7 @@ _BLOCK = 2**22  # numbers held at once while rows are completed
 def starting_rows(X: Floats, weights: Floats) -> Floats:
     """Training rows for chains to start from: at most a thousand, spread by weight, and sorted."""
     rows, inverse = np.unique(X[weights > 0], axis=0, return_inverse=True)
-    mass = np.bincount(inverse.ravel(), weights[weights > 0])
+    mass = np.bincount(inverse.ravel(), weights[weights > 0]).astype(float)
     count = min(round(mass.sum() / min(mass.min(), 1)), _MOST_STARTS)
     return rows[spread_rows(np.arange(len(rows), dtype=float), mass, count)]
 
@@ -91,6 +92,11 @@ class Sampler:
             result[block] = np.where(np.isnan(rows[block]), best, rows[block])
         return result
 
+    def resume(self, rows: Floats, free: Mask, exog: Floats, n_sweeps: int) -> Floats:
+        """Complete rows, after more sweeps over their `free` cells."""
+        seeds = self._seeds(len(rows))
+        return self._gibbs.run(rows, free, exog, seeds, burn_in=0, thin=n_sweeps, n_draws=1)[:, 0]
+
     def rehearse(self, rows: Floats, exog: Floats, schedule: Schedule) -> tuple[int, int, Mixing]:
         """The burn-in and thinning for many different rows, and how well chains mix with them.
 
@@ -123,10 +129,13 @@ class Sampler:
     def _run(self, rows: Floats, exog: Floats, n_chains: int, burn_in: int, thin: int, length: int) -> Floats:
         """(n, n_chains, length, d) draws for n rows."""
         starts = self._choose_starts(rows, n_chains).reshape(-1, rows.shape[1])
-        seeds = self._rng.integers(2**64, size=len(starts), dtype=np.uint64)
+        seeds = self._seeds(len(starts))
         free, exog = np.repeat(np.isnan(rows), n_chains, axis=0), np.repeat(exog, n_chains, axis=0)
         draws = self._gibbs.run(starts, free, exog, seeds, burn_in=burn_in, thin=thin, n_draws=length)
         return draws.reshape(len(rows), n_chains, length, -1)
+
+    def _seeds(self, count: int) -> NDArray[np.uint64]:
+        return self._rng.integers(2**64, size=count, dtype=np.uint64)
 
     def _choose_starts(self, rows: Floats, n_chains: int) -> Floats:
         """(n, n_chains, d): free cells come from training rows that resemble the row in its fixed ones."""
@@ -152,7 +161,7 @@ class Sampler:
         ]
         return np.column_stack(columns).astype(float)
 
-    def _blocks(self, rows: Floats, exog: Floats, n_chains: int, length: int) -> list[np.ndarray]:
+    def _blocks(self, rows: Floats, exog: Floats, n_chains: int, length: int) -> list[Indices]:
         """The rows that have a free cell, in blocks of bounded memory."""
         incomplete = np.flatnonzero(np.isnan(rows).any(axis=1))
         per_row = n_chains * (length * rows.shape[1] + exog.shape[1]) + len(self._starts)

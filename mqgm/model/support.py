@@ -30,19 +30,22 @@ _TAIL_FLOOR = 0.05  # of the average scale, for rows whose outer quantiles are t
 def learn_supports(
     model: QuantileModel, X: Floats, Y: Floats, exog: Floats, weights: Floats
 ) -> tuple[Support, ...]:
-    """The support of each target, from the rows that `model` was fitted on. `Y` has a column per target."""
-    kept = weights > 0
-    X, Y, exog, weights = X[kept], Y[kept], exog[kept], weights[kept]
-    return tuple(
-        learn_support(model.levels, model.raw_quantiles(target, X, exog), y, weights)
-        for target, y in enumerate(Y.T)
-    )
+    """The support of each target, from the rows that `model` was fitted on. `Y` has a column per target.
+
+    A NaN in `Y` is passed over, so that a value that was only imputed says nothing of what is possible.
+    """
+    supports = []
+    for target, y in enumerate(Y.T):
+        kept = (weights > 0) & ~np.isnan(y)
+        quantiles = model.raw_quantiles(target, X, exog)[kept]
+        supports.append(learn_support(model.levels, quantiles, y[kept], weights[kept]))
+    return tuple(supports)
 
 
 def learn_support(levels: Floats, quantiles: Floats, y: Floats, weights: Floats) -> Support:
     """The support of one column, from its values, positive weights and (n, r) fitted quantiles."""
     values, inverse = np.unique(y, return_inverse=True)
-    mass = np.bincount(inverse, weights)
+    mass = np.bincount(inverse, weights).astype(float)
     discrete = _is_discrete(values, mass)
     atoms = (mass[[0, -1]] >= _ATOM * np.median(mass)) | discrete
     unit = _typical_distance(values, mass)

@@ -1,9 +1,9 @@
-"""Models built by hand, whose answers are known, and a plain NumPy Gibbs sampler."""
+"""Models built by hand, whose answers are known."""
 
 import numpy as np
 from scipy.stats import norm
 
-from mqgm.model import Conditional, Distribution, FeatureTable, QuantileModel, learn_supports
+from mqgm.model import Conditional, FeatureTable, QuantileModel, learn_supports
 
 LEVELS = np.arange(1, 20) / 20
 
@@ -63,15 +63,3 @@ def tangled_model(seed, levels=LEVELS):
         conditionals.append(Conditional(np.quantile(X[:, k], levels), effects, rng.normal(size=(2, r)) / 10))
     model = QuantileModel(levels, tables, tuple(conditionals))
     return model, learn_supports(model, X, X, rng.normal(size=(n, 2)), np.ones(n)), X
-
-
-def numpy_gibbs(model, supports, starts, free, exog, n_sweeps, uniform):
-    """The state of each chain after `n_sweeps`. `uniform()` gives one level per chain."""
-    rows = starts.copy()
-    for _ in range(n_sweeps):
-        for k in np.flatnonzero(free):
-            support = supports[k]
-            distribution = Distribution(model.levels, model.raw_quantiles(k, rows, exog), support)
-            values = distribution.quantile(uniform()[:, None])[:, 0]
-            rows[:, k] = np.where((values < 0) & (support.seen[0] >= 0), support.seen[0], values)
-    return rows

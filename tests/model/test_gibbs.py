@@ -9,7 +9,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.stats import ks_2samp
 
 from mqgm.model.gibbs import Gibbs
-from tests.model.examples import LEVELS, chain_covariance, gaussian_model, numpy_gibbs, tangled_model
+from tests.model.examples import LEVELS, chain_covariance, gaussian_model, tangled_model
+from tests.model.numpy_gibbs import numpy_gibbs
 
 
 def seeds(count, seed=0):

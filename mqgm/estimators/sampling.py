@@ -1,0 +1,277 @@
+"""What a graphical model draws from its joint distribution: new rows, and values for gaps."""
+
+import warnings
+from collections.abc import Hashable, Mapping
+from numbers import Integral, Real
+from typing import Any
+
+import narwhals as nw
+import numpy as np
+import pandas as pd
+from sklearn.utils.validation import check_is_fitted, check_random_state
+
+from mqgm.estimators.distribution import ColumnsMixin
+from mqgm.estimators.exog import ExogCoding
+from mqgm.estimators.tables import Table
+from mqgm.io.model_file import NotSaved
+from mqgm.model import Mixing, Sampler, Schedule, starting_rows
+from mqgm.problem.checks import Floats, Mask, integer, one_of
+
+_HIGHEST_R_HAT = 1.1
+
+
+class JointMixin(ColumnsMixin):
+    """Sampling, conditioning and imputation by Gibbs chains."""
+
+    _sample: tuple[Floats, Floats, Floats]
+    _exog: ExogCoding
+    _labels: list[Hashable]
+    _library: str | None
+    n_jobs: int | None
+    random_state: Any
+
+    def sample(
+        self,
+        n: int,
+        given: Mapping[Any, float] | None = None,
+        *,
+        exog: Any = None,
+        random_state: Any = None,
+        burn_in: int | str = "auto",
+        thin: int | str = "auto",
+        n_chains: int | str = "auto",
+        return_diagnostics: bool = False,
+    ) -> Any:
+        """Draw rows from the joint distribution, or from the distribution of the rest given some columns.
+
+        Parameters
+        ----------
+        n : int
+        given : dict, optional
+            Values to hold fixed, by column name or position. This conditions; it does not intervene.
+        exog : array, frame or dict, optional
+            One row for all the draws, or `n` rows, one for each. Required if the model was fitted with it.
+        random_state : int, Generator or RandomState, optional
+            One seed gives one result, whatever ``n_jobs`` is. By default, each call gives new rows.
+        burn_in, thin : int or "auto"
+            The sweeps over the columns that are discarded at first, and those from one draw to the next.
+            "auto" measures how fast a pilot run forgets its past.
+        n_chains : int or "auto"
+            "auto" is from 32 to 512, by `n`. With `n` different rows of `exog`, each draw has its own chain.
+        return_diagnostics : bool, default=False
+
+        Returns
+        -------
+        samples : ndarray of shape (n, d), or a frame of the kind that the model was fitted on
+        diagnostics : pandas.DataFrame
+            Only if asked for. For each free ``column``: ``r_hat``, which is near 1 when the chains agree, and
+            ``ess``, the number of independent draws that the samples are worth.
+
+        Warns
+        -----
+        UserWarning
+            If R-hat is above 1.1, or a `given` value is outside the training range.
+
+        Examples
+        --------
+        >>> import mqgm
+        >>> X, _ = mqgm.datasets.make_ring(400, 2, random_state=0)
+        >>> rows = mqgm.MQGM().fit(X).sample(1000, given={0: 0.0}, random_state=0)
+        >>> bool((abs(rows[:, 1]) > 0.7).mean() > 0.8)
+        True
+        """
+        sampler = self._sampler(random_state)
+        n = integer("n", n, 1)
+        schedule = Schedule(_count("burn_in", burn_in, 0), _count("thin", thin, 1))
+        chains = _count("n_chains", n_chains, 1)
+        row, exog = self._given_row(given), self._exog_of_draws(exog, n)
+        if (exog == exog[0]).all():
+            samples, mixing = sampler.sample(row, exog[0], n, schedule, chains)
+            ess = n / np.minimum(mixing.correlation_time, n)
+        else:
+            rows = np.tile(row, (n, 1))
+            sweeps, _, mixing = sampler.rehearse(rows, exog, schedule)
+            samples, ess = sampler.draw(rows, exog, 1, sweeps)[0], np.full(len(row), float(n))
+        self._warn_of_mixing(mixing)
+        result = self._as_training_table(samples)
+        if not return_diagnostics:
+            return result
+        diagnostics = pd.DataFrame({"column": self._labels, "r_hat": mixing.r_hat, "ess": ess})
+        return result, diagnostics[np.isnan(row)].reset_index(drop=True)
+
+    def impute(
+        self,
+        X: Any,
+        *,
+        exog: Any = None,
+        n_draws: int | None = None,
+        statistic: str = "mean",
+        random_state: Any = None,
+        burn_in: int | str = "auto",
+        thin: int | str = "auto",
+    ) -> Any:
+        """Fill each gap from its distribution given the rest of its row. Observed cells never change.
+
+        Parameters
+        ----------
+        X : array or frame of shape (n, d)
+            NaN and null mark the gaps. `X` itself is not modified.
+        exog : array or frame of shape (n, q), optional
+            Required if the model was fitted with it.
+        n_draws : int, optional
+            Return this many tables of independent draws (multiple imputation) in place of one of best values.
+        statistic : {"mean", "median"}, default="mean"
+            The best value: for squared or for absolute error. A column of few values always gets the median,
+            which is one of them.
+        random_state : int, Generator or RandomState, optional
+            The default is the model's ``random_state``.
+        burn_in, thin : int or "auto"
+            As in `sample`.
+
+        Returns
+        -------
+        table like `X`
+            With `n_draws`: an array of shape (n_draws, n, d), or a list of frames.
+
+        Examples
+        --------
+        >>> import mqgm, numpy as np
+        >>> X, _ = mqgm.datasets.make_gaussian_chain(300, 3, random_state=0)
+        >>> model = mqgm.MQGM().fit(X)
+        >>> bool(model.impute([[1.0, np.nan, 1.0]])[0, 1] > 0.5)
+        True
+        >>> model.impute([[1.0, np.nan, 1.0]], n_draws=5).shape
+        (5, 1, 3)
+        """
+        if random_state is None and not isinstance(self.random_state, NotSaved):
+            random_state = self.random_state
+        sampler = self._sampler(random_state)
+        copies = None if n_draws is None else integer("n_draws", n_draws, 1)
+        one_of("statistic", statistic, ("mean", "median"))
+        schedule = Schedule(_count("burn_in", burn_in, 0), _count("thin", thin, 1))
+        rows = self._read(X, allow_nan=True)
+        exog, gaps = self._read_exog(exog, len(rows)), np.isnan(rows)
+        sweeps, step, mixing = sampler.rehearse(rows, exog, schedule)
+        self._warn_of_mixing(mixing)
+        if copies is None:
+            return self._fill(X, sampler.summarise(rows, exog, statistic, sweeps, step), gaps)
+        draws = sampler.draw(rows, exog, copies, sweeps)
+        tables = [self._fill(X, draw, gaps) for draw in draws]
+        return draws if isinstance(tables[0], np.ndarray) else tables
+
+    def _sampler(self, random_state: Any) -> Sampler:
+        check_is_fitted(self)
+        if not isinstance(random_state, Integral | np.random.Generator | np.random.SeedSequence):
+            random_state = check_random_state(random_state).randint(2**31, size=4)
+        rng = np.random.default_rng(random_state)
+        rows, _, weights = self._sample
+        return Sampler(self._model, self._supports, starting_rows(rows, weights), rng, self.n_jobs)
+
+    def _given_row(self, given: Any) -> Floats:
+        """A row of the given values, and NaN elsewhere."""
+        labels = list(self._labels)
+        row = np.full(len(labels), np.nan)
+        if given is not None and not isinstance(given, Mapping | pd.Series):
+            raise ValueError(f"given must be a dict from column to value, got {type(given).__name__}")
+        by_position = not any(isinstance(label, Integral) for label in labels)
+        for key, value in () if given is None else given.items():
+            if key in labels:
+                column = labels.index(key)
+            elif by_position and isinstance(key, Integral) and 0 <= int(key) < len(labels):
+                column = int(key)
+            else:
+                known = ", ".join(map(repr, labels[:20])) + (", ..." if len(labels) > 20 else "")
+                raise ValueError(f"given names the unknown column {key!r}; the model's columns are {known}")
+            if not isinstance(value, Real | np.bool_) or not np.isfinite(float(value)):
+                raise ValueError(f"given[{key!r}] must be a finite number, got {value!r}")
+            if not np.isnan(row[column]):
+                raise ValueError(f"given names the column {labels[column]!r} twice")
+            row[column] = value
+            support, stated = self._supports[column], f"the given value {row[column]:g} of {labels[column]!r}"
+            lowest, highest = support.seen
+            if not lowest <= row[column] <= highest:
+                message = f"{stated} is outside the training range, {lowest:g} to {highest:g}"
+                warnings.warn(f"{message}: the samples are an extrapolation", stacklevel=3)
+            elif support.discrete and row[column] not in support.values:
+                message = f"{stated} is not among the {len(support.values)} values that it took in training"
+                warnings.warn(f"{message}: the samples are an interpolation", stacklevel=3)
+        return row
+
+    def _exog_of_draws(self, exog: Any, n: int) -> Floats:
+        """One row of exog, or `n`."""
+        width = len(self._exog["labels"])
+        if isinstance(exog, Mapping):
+            exog = pd.DataFrame(exog, index=None if any(map(np.ndim, exog.values())) else [0])
+        elif isinstance(exog, pd.Series) and width > 1:
+            exog = exog.to_frame().T.infer_objects()
+        elif exog is not None and np.ndim(exog) == 0:
+            exog = [[exog]]
+        elif exog is not None and np.ndim(exog) == 1 and width > 1:
+            exog = [list(exog)]
+        count = 1 if exog is None else len(exog)
+        if count not in (1, n):
+            raise ValueError(f"exog must have one row, or one for each of the {n} draws, but has {count}")
+        return self._read_exog(exog, count)
+
+    def _warn_of_mixing(self, mixing: Mixing) -> None:
+        worst, count = int(np.argmax(mixing.r_hat)), np.count_nonzero(mixing.r_hat > _HIGHEST_R_HAT)
+        if count:
+            warnings.warn(
+                f"the chains disagree on {count} column(s): R-hat is {mixing.r_hat[worst]:.2f} for "
+                f"{self._labels[worst]!r}, and should be below {_HIGHEST_R_HAT}. The draws still depend "
+                "on the training rows that they started from. Raise burn_in and thin, or leave out columns "
+                "that nearly repeat others",
+                stacklevel=3,
+            )
+
+    def _as_training_table(self, rows: Floats) -> Any:
+        if self._library is None:
+            return rows
+        if self._library == "pandas":
+            return pd.DataFrame(rows, columns=list(self._labels))
+        columns = dict(zip(map(str, self._labels), rows.T, strict=True))
+        return nw.from_dict(columns, backend=nw.Implementation.from_string(self._library)).to_native()
+
+    def _fill(self, X: Any, rows: Floats, gaps: Mask) -> Any:
+        """A frame `X` with `rows` in its gaps, and its own index, order and other columns; or else `rows`."""
+        frame = nw.from_native(X, eager_only=True, pass_through=True)
+        if not isinstance(frame, nw.DataFrame):
+            return rows
+        names = frame.columns
+        if self._library:
+            own_names = dict(zip(Table.of("X", X).labels, names, strict=True))
+            names = [own_names[label] for label in self._labels]
+        result = X.copy() if isinstance(X, pd.DataFrame) else frame
+        for column in np.flatnonzero(gaps.any(axis=0)):
+            fill = _fill_pandas if isinstance(X, pd.DataFrame) else _fill_narwhals
+            result = fill(result, names[column], rows[:, column], gaps[:, column])
+        return nw.to_native(result, pass_through=True)
+
+
+def _fill_pandas(frame: Any, name: Any, values: Floats, gaps: Mask) -> Any:
+    kind = frame[name].dtype
+    if kind.kind == "f":
+        frame[name] = pd.Series(values, frame.index).astype(kind)
+    elif kind.kind in "iub" and _is_whole(values[gaps]):
+        frame.loc[gaps, name] = pd.array(values[gaps]).astype(kind)
+    else:
+        frame[name] = values
+    return frame
+
+
+def _fill_narwhals(frame: Any, name: Any, values: Floats, gaps: Mask) -> Any:
+    kind, filled = frame[name].dtype, nw.new_series(name, values, backend=frame.implementation)
+    if kind.is_float():
+        filled = filled.cast(kind)
+    elif (kind.is_integer() or kind == nw.Boolean) and _is_whole(values[gaps]):
+        # The observed cells are taken from the frame, since a float cannot hold every large integer.
+        filled = frame[name].zip_with(~frame[name].is_null(), filled.cast(kind))
+    return frame.with_columns(filled)
+
+
+def _is_whole(values: Floats) -> bool:
+    return bool((values == np.round(values)).all())
+
+
+def _count(name: str, value: Any, minimum: int) -> int | None:
+    return None if isinstance(value, str) and one_of(name, value, ["auto"]) else integer(name, value, minimum)

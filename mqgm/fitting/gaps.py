@@ -1,0 +1,76 @@
+"""Complete a table for fitting, without inventing edges.
+
+Where a column is filled with one value, it no longer screens its neighbours off from each other, and they are
+falsely joined. A draw from the gap's distribution given the rest of its row keeps them apart. That
+distribution is what is being fitted, so fits and draws alternate (stochastic EM), starting from a Gaussian
+copula.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy.special import ndtr
+
+from mqgm.fitting.margins import Margin
+from mqgm.fitting.parallel import one_blas_thread
+from mqgm.model import QuantileModel, Sampler, learn_supports, starting_rows
+from mqgm.problem.checks import Floats
+
+_COPULA_ROUNDS, _SWEEPS = 30, 50
+# Each round shrinks the start's influence by about the share of a pair's information that is missing.
+_INFLUENCE_LEFT, _MOST_ROUNDS = 0.02, 8
+
+
+def fill_gaps(
+    X: Floats,
+    exog: Floats,
+    weights: Floats,
+    *,
+    fit: Callable[[Floats], QuantileModel],
+    seed: int,
+    n_jobs: int | None,
+) -> Floats:
+    """`X` with a draw in place of each NaN. `fit` gives the graphical model of a complete table.
+
+    Weights are positive, and every column has an observed value.
+    """
+    gaps = np.isnan(X)
+    if not gaps.any():
+        return X
+    rng = np.random.default_rng(seed)
+    with one_blas_thread():
+        filled = _copula_draws(X, exog, weights, rng)
+    missing = 1 - np.prod(np.sort(np.average(~gaps, axis=0, weights=weights))[:2])
+    rounds = np.log(_INFLUENCE_LEFT) / np.log(np.clip(missing, 1e-9, 0.99))
+    for _ in range(int(min(np.ceil(rounds), _MOST_ROUNDS))):
+        model = fit(filled)
+        supports = learn_supports(model, filled, X, exog, weights)
+        sampler = Sampler(model, supports, starting_rows(filled, weights), rng, n_jobs)
+        filled = sampler.resume(filled, gaps, exog, _SWEEPS)
+    return filled
+
+
+def _copula_draws(X: Floats, exog: Floats, weights: Floats, rng: np.random.Generator) -> Floats:
+    """Draw the gaps as if the columns' normal scores were jointly normal."""
+    table = np.column_stack([X, exog])
+    seen = ~np.isnan(table)
+    margins = [Margin.of(column[rows], weights[rows]) for column, rows in zip(table.T, seen.T, strict=True)]
+    scores = rng.normal(size=table.shape)
+    for column, margin in enumerate(margins):
+        scores[seen[:, column], column] = margin.scores[margin.inverse]
+    incomplete = np.flatnonzero(~seen.all(axis=0))
+    # The ridge keeps the precision finite when columns repeat one another or outnumber the rows.
+    ridge = np.eye(len(margins)) * (len(margins) / len(table)) ** 2 + 1e-6 * np.eye(len(margins))
+    for _ in range(_COPULA_ROUNDS):
+        precision = np.linalg.inv((scores.T * weights) @ scores / weights.sum() + ridge)
+        for column in incomplete:
+            rows, diagonal = ~seen[:, column], precision[column, column]
+            noise = rng.normal(size=rows.sum()) / np.sqrt(diagonal)
+            scores[rows, column] += noise - scores[rows] @ precision[column] / diagonal
+    filled = X.copy()
+    for column in incomplete:
+        rows, margin = ~seen[:, column], margins[column]
+        filled[rows, column] = margin.values[
+            np.searchsorted(margin.cumulative[:-1], ndtr(scores[rows, column]))
+        ]
+    return filled
