@@ -7,18 +7,23 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from scipy.interpolate import BSpline
+from scipy.linalg import toeplitz
 
 from bench.record import data_file
-from mqgm import BasisTerm, KernelTerm, Problem, SplineTerm
+from mqgm import BasisTerm, KernelTerm, Problem, SplineTerm, lambda_max
 from mqgm.problem import Term
 from mqgm.problem.checks import Floats
 
-# (levels, group) -> lambda1 and the known optimum, for region 6
+# (levels, group) -> lambda1 for region 6
 FLU = {
-    (19, "variable"): (199.23, 2428.2),
-    (19, "level"): (61.27, 2686.6),
-    (99, "variable"): (446.03, 12237.5),
+    (19, "variable"): 199.23,
+    (19, "level"): 61.27,
+    (99, "variable"): 446.03,
 }
+FLU_TEXT = (
+    "Weekly flu rates of 10 US regions and their values a week earlier: 934 rows, 19 terms of 5 radial "
+    "functions each, and no crossing."
+)
 
 
 def even_levels(r: int) -> Floats:
@@ -43,10 +48,8 @@ def flu_problem(r: int = 19, group: str = "variable", region: int = 6, weeks: in
         terms = [radial_features(x) for x in np.delete(table[:rows], region - 1, axis=1).T]
         return Problem(table[:rows, region - 1], terms, even_levels(r), lambda1=lambda1, group=group)
 
-    lambda1 = FLU[r, group][0]
+    lambda1 = FLU[r, group]
     if region != 6 or weeks:
-        from mqgm import lambda_max
-
         lambda1 *= lambda_max(problem(region, weeks)) / lambda_max(problem(6, None))
     return problem(region, weeks, lambda1)
 
@@ -89,14 +92,14 @@ _kernel = partial(_additive, _gaussian, lambdas=lambda n: (2.0, 0.3 * n**0.5))
 
 # name -> how to build it from (rows, predictors), those two, and the form in which SCS gets it
 VARIANTS: dict[str, tuple[Callable[[int, int], Problem], int, int, str]] = {
-    "basis": (partial(_basis, _radial, noncrossing=False), 3000, 20, "soc"),
+    "basis": (partial(_basis, _radial, noncrossing=False), 5000, 20, "soc"),
     "non-crossing": (partial(_basis, _radial), 2000, 20, "soc"),
-    "strong": (partial(_basis, _bspline, noncrossing="strong"), 2000, 20, "soc"),
-    "monotone": (partial(_basis, partial(_radial, shape="increasing")), 2000, 20, "soc"),
-    "convex": (partial(_basis, partial(_radial, shape="convex")), 1000, 20, "soc"),
-    "spline": (_spline, 300, 5, "soc"),
+    "strong": (partial(_basis, _bspline, noncrossing="strong"), 5000, 20, "soc"),
+    "monotone": (partial(_basis, partial(_radial, shape="increasing")), 1500, 20, "soc"),
+    "convex": (partial(_basis, partial(_radial, shape="convex")), 1500, 20, "soc"),
+    "spline": (_spline, 160, 5, "soc"),
     "RKHS as cone": (_kernel, 1000, 8, "soc"),
-    "RKHS as SDP": (_kernel, 500, 5, "sdp"),
+    "RKHS as SDP": (_kernel, 300, 5, "sdp"),
 }
 
 
@@ -104,3 +107,11 @@ def variant_problem(name: str, rows: int | None = None) -> Problem:
     """The problem for one of `VARIANTS`, at its benchmark size unless `rows` is given."""
     build, n, p, _ = VARIANTS[name]
     return build(rows or n, p)
+
+
+def linear_problem(n: int = 5000, p: int = 20) -> Problem:
+    """Plain linear quantile regression at 19 levels, on predictors with correlation 0.5^|i - j|."""
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(n, p)) @ np.linalg.cholesky(toeplitz(0.5 ** np.arange(p))).T
+    y = X @ rng.normal(size=p) / np.sqrt(p) + (1 + 0.5 * np.tanh(X[:, 0])) * rng.standard_t(3, n)
+    return Problem(y, list(X.T), even_levels(19), noncrossing=False)

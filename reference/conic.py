@@ -112,9 +112,10 @@ class _Constant:
 
 def _sparsest(problem: Problem, statement: Statement, slack: float) -> tuple[Solution, float]:
     """A conic solver leaves dropped terms tiny. Zero as many as cost no more than the solver's own error."""
-    z = [variable.value for variable in statement.z]
-    axis = 0 if problem.group == "level" else None
-    sizes = np.array([np.broadcast_to(np.linalg.norm(part, axis=axis), part.shape[1]) for part in z])
+    z = statement.values()
+    sizes = np.array([np.linalg.norm(part, axis=0) for part in z])
+    if problem.group == "variable":
+        sizes[:] = np.linalg.norm(sizes, axis=1, keepdims=True)
     sizes[[not block.norms for block in statement.blocks]] = np.inf
     dense, dense_violation = read(problem, statement, z)
     counts = {int(np.sum(sizes <= limit)): limit for limit in np.logspace(-3, -12, 10)}
@@ -128,7 +129,7 @@ def _sparsest(problem: Problem, statement: Statement, slack: float) -> tuple[Sol
 
 def read(problem: Problem, statement: Statement, z: list[Floats]) -> tuple[Solution, float]:
     """The coefficients for given parameters, evaluated, and their violation."""
-    centred = statement.b.value[0] - sum(
+    centred = np.asarray(statement.b.value)[0] - sum(
         block.mean @ part for block, part in zip(statement.blocks, z, strict=True)
     )
     intercept = statement.units.centre + statement.units.spread * centred
@@ -141,7 +142,7 @@ def read(problem: Problem, statement: Statement, z: list[Floats]) -> tuple[Solut
 
 def _rising(theta: Floats) -> Floats:
     """Remove small falls along the rows, keeping columns of zeros."""
-    up_to_a_zero = np.logical_or.accumulate(~theta.any(axis=0)[::-1])[::-1]
+    up_to_a_zero = np.flip(np.logical_or.accumulate(np.flip(~theta.any(axis=0))))
     return np.maximum.accumulate(np.where(up_to_a_zero, np.minimum(theta, 0), theta), axis=1)
 
 

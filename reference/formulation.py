@@ -22,12 +22,13 @@ class Statement:
     `blocks` and `z` hold the matrices and the variable of each term, then of the exogenous columns.
     """
 
-    def __init__(self, problem: Problem, form: str, *, rotate: bool = True) -> None:
+    def __init__(self, problem: Problem, form: str) -> None:
         kept, r = problem.sample_weight > 0, len(problem.quantiles)
         strong = problem.noncrossing == "strong"
         stated = [*(matrices(term, problem) for term in problem.terms), exog_matrices(problem)]
         self.units = units(problem)
-        self.blocks = [rescale(term, self.units, rotate=rotate and not strong) for term in stated]
+        # Strong non-crossing orders each coefficient, so its variables must not be mixed.
+        self.blocks = [rescale(term, self.units, rotate=not strong) for term in stated]
         self.z = [cp.Variable((block.values.shape[1], r)) for block in self.blocks]
         self.b = cp.Variable((1, r))
         self.fitted = np.ones((kept.sum(), 1)) @ self.b + sum(
@@ -44,17 +45,22 @@ class Statement:
                 bound, cones = group_norms(A @ z, problem.group, form)
                 self.objective += bound
                 self.constraints += cones
+        self.shapes: Constraints = []
         for j, term in enumerate(problem.terms):
             if term.shape and term.x is not None:
-                self.constraints += shape(term, term.x[kept], stated[j], self.blocks[j], self.z[j])
+                self.shapes += shape(term, term.x[kept], stated[j], self.blocks[j], self.z[j])
         self.ordering: Constraints = []
         if strong and r > 1:
             self.ordering = strong_noncrossing(self.intercept, self.z[:-1], self.z[-1])
         elif problem.noncrossing and r > 1:
             self.ordering = noncrossing(self.fitted)
 
+    def values(self) -> list[Floats]:
+        """Each z, after a solve."""
+        return [np.asarray(z.value) for z in self.z]
+
     def program(self) -> cp.Problem:
-        return cp.Problem(cp.Minimize(self.objective), self.constraints + self.ordering)
+        return cp.Problem(cp.Minimize(self.objective), self.constraints + self.shapes + self.ordering)
 
 
 class Formulation(cp.Problem):
@@ -63,7 +69,7 @@ class Formulation(cp.Problem):
     def __init__(self, statement: Statement) -> None:
         scale = statement.units
         objective = cp.Minimize(scale.objective * statement.objective)
-        super().__init__(objective, statement.constraints + statement.ordering)
+        super().__init__(objective, statement.program().constraints)
         self.intercept = scale.centre + scale.spread * statement.intercept
         self.fitted = scale.centre + scale.spread * statement.fitted
         *self.coef, self.exog_coef = (

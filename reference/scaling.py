@@ -68,8 +68,8 @@ def rescale(term: Matrices, units: Units, *, rotate: bool) -> Scaled:
     return Scaled(
         values=(term.values - mean) @ change,
         mean=mean @ change,
-        norms=[np.linalg.qr(A @ change, mode="r") for A in norms],
-        ridges=[np.linalg.qr(B @ change, mode="r") for B in ridges],
+        norms=[np.linalg.qr(A @ change).R for A in norms],
+        ridges=[np.linalg.qr(B @ change).R for B in ridges],
         change=change,
         to_coef=units.spread * term.coef,
     )

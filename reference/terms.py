@@ -6,7 +6,7 @@ from functools import singledispatch
 import numpy as np
 
 from mqgm.problem import BasisTerm, KernelTerm, Problem, SplineTerm, Term
-from mqgm.problem.checks import Floats
+from mqgm.problem.checks import Floats, Indices
 
 from .spline import spline_maps
 
@@ -89,8 +89,8 @@ def exog_matrices(problem: Problem) -> Matrices:
     )
 
 
-def _distinct(x: Floats, problem: Problem) -> tuple[Floats, np.ndarray, Floats]:
+def _distinct(x: Floats, problem: Problem) -> tuple[Floats, Indices, Floats]:
     """Over rows of positive weight: the sorted distinct x, each row's place among them, and their weights."""
     kept = problem.sample_weight > 0
     points, place = np.unique(x[kept], return_inverse=True)
-    return points, place, np.bincount(place, problem.sample_weight[kept])
+    return points, place, np.bincount(place, problem.sample_weight[kept]).astype(float)

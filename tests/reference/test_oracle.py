@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 import pytest
 from hypothesis import given
+from mqgm.reference import evaluate, formulate, solve, verify
+from mqgm.reference.evaluation import relative_excess
 from numpy.testing import assert_allclose
 from scipy.optimize import linprog
 
 from mqgm import BasisTerm, KernelTerm, Problem, SplineTerm
-from mqgm.reference import evaluate, formulate, solve, verify
-from mqgm.reference.evaluation import relative_excess
 from tests.strategies import KERNELS, Recipe, TermRecipe, build, problems
 
 LEVELS = (0.2, 0.5, 0.8)
@@ -216,7 +216,10 @@ def test_verify_passes_the_optimum_and_catches_what_is_not():
     assert verify(problem, solution) == pytest.approx((0, 0), abs=1e-7)
     shifted = replace(solution, intercept=solution.intercept + 0.1)  # still claims the optimal objective
     assert verify(problem, shifted).objective_difference > 1e-2
-    assert verify(problem, replace(solution, intercept=solution.intercept + [1, 0, -1])).violation > 0.1
+    assert (
+        verify(problem, replace(solution, intercept=solution.intercept + np.array([1, 0, -1]))).violation
+        > 0.1
+    )
 
 
 def test_verify_warns_if_the_oracle_is_rough():
