@@ -1,0 +1,8 @@
+"""The production solver: set-up in Python, the loop in Cython."""
+
+from mqgm.admm.api import lambda_max, solve
+from mqgm.admm.design import Design
+from mqgm.admm.fit import Fit
+from mqgm.admm.settings import MAX_ITER, Settings
+
+__all__ = ["MAX_ITER", "Design", "Fit", "Settings", "lambda_max", "solve"]

@@ -1,0 +1,80 @@
+"""Basis terms and exogenous columns: a rotation leaves their penalty unchanged."""
+
+import numpy as np
+from scipy.linalg.lapack import dsyev
+
+from mqgm.admm.blocks.block import Block, Sample, reduce
+from mqgm.admm.settings import Settings
+from mqgm.problem import BasisTerm
+from mqgm.problem.checks import Floats
+
+# With columns scaled to unit length before centring, a shorter direction than this is rounding error.
+COLLINEAR = 1e-12
+# The Gram matrix squares the condition number, so it serves only where that stays below this.
+WELL_CONDITIONED = 1e8
+
+
+class BasisBlock(Block):
+    """Coefficients are ``directions @ (B / lengths)``, and the directions are orthonormal."""
+
+    def __init__(self, features: Floats, sample: Sample, centre: bool = True, rotate: bool = True) -> None:
+        self.given, self.kept = features, sample.kept
+        features = sample.take(features)
+        mean = sample.mean(features) if centre else np.zeros(features.shape[1])
+        centred = features - mean
+        directions, self.lengths = (_principal_axes if rotate else _own_axes)(centred, mean, sample)
+        self.decoder = directions / self.lengths
+        self.features = self.decoder.T @ centred.T
+        self.offset = mean @ self.decoder
+
+    def penalty(self, settings: Settings) -> Floats:
+        weights = np.zeros((3, len(self.lengths)))
+        weights[0] = settings.lambda1 / self.lengths
+        weights[2] = settings.lambda2 / self.lengths**2
+        return weights
+
+    def decode(self, coef: Floats) -> Floats:
+        return self.decoder @ coef
+
+    def magnitudes(self) -> Floats:
+        return np.abs(self.given[self.kept]).max(axis=0) @ np.abs(self.decoder)
+
+
+class ExogBlock(BasisBlock):
+    def penalty(self, settings: Settings) -> Floats:
+        return super().penalty(Settings(lambda2=settings.exog_ridge))
+
+
+@reduce.register
+def _(term: BasisTerm, sample: Sample, rank: int | None, strong: bool) -> Block:
+    # Strong non-crossing orders the intercept and each coefficient as the caller wrote them.
+    return BasisBlock(term.features, sample, centre=not strong, rotate=not strong)
+
+
+def _own_axes(features: Floats, mean: Floats, sample: Sample) -> tuple[Floats, Floats]:
+    lengths = np.sqrt(sample.weights @ features**2)
+    return np.eye(len(lengths))[:, lengths > 0], lengths[lengths > 0]
+
+
+def _principal_axes(centred: Floats, mean: Floats, sample: Sample) -> tuple[Floats, Floats]:
+    """The right singular vectors and singular values that are not rounding error."""
+    weighted = centred * sample.roots[:, None]
+    n, m = weighted.shape
+    if 0 < m < min(n, 64):
+        squares, directions, failed = dsyev(weighted.T @ weighted)
+        if not failed and squares[0] * WELL_CONDITIONED > squares[-1] + 1e-12 * n * (mean @ mean):
+            return directions, np.sqrt(squares)
+
+    # The rank must not depend on the columns' units, so decide it on columns of equal length.
+    sizes = np.sqrt(np.einsum("ij,ij->j", weighted, weighted) + n * mean**2)
+    varies = np.flatnonzero(np.ptp(centred, axis=0) > 4e-16 * np.abs(mean))
+    varies = varies[np.argsort(-sizes[varies])]  # largest first keeps small singular values accurate
+    if not varies.size:
+        return np.empty((m, 0)), np.empty(0)
+    triangle = np.linalg.qr(weighted[:, varies] / sizes[varies], mode="r")
+    _, values, rows = np.linalg.svd(triangle, full_matrices=False)
+    real = values > COLLINEAR
+    axes, lengths, _ = np.linalg.svd((values[real, None] * rows[real] * sizes[varies]).T, full_matrices=False)
+    directions = np.zeros((m, np.count_nonzero(lengths)))
+    directions[varies] = axes[:, lengths > 0]
+    return directions, lengths[lengths > 0]

@@ -1,0 +1,70 @@
+"""The form to which every term is reduced."""
+
+from abc import ABC, abstractmethod
+from functools import singledispatch
+
+import numpy as np
+
+from mqgm.admm.settings import Settings
+from mqgm.problem import Term
+from mqgm.problem.checks import Floats
+
+
+class Sample:
+    """The rows of positive weight. Their weights are divided by `unit`, to a mean of 1."""
+
+    def __init__(self, sample_weight: Floats) -> None:
+        self.kept = sample_weight > 0
+        self.n = int(self.kept.sum())
+        self.whole = self.n == len(sample_weight)
+        self.unit = float(sample_weight.sum() / self.n)
+        self.weights = sample_weight[self.kept] / self.unit
+        self.roots = np.sqrt(self.weights)
+
+    def take(self, array: Floats) -> Floats:
+        return array if self.whole else array[self.kept]
+
+    def mean(self, array: Floats) -> Floats:
+        return self.weights @ array / self.n
+
+
+class Block(ABC):
+    """A term as ``features.T @ B + offset @ B``, with a penalty that weights each row of B separately.
+
+    The (m, n) features are centred and close to orthonormal under the sample's weights, so that one step
+    weight suits a whole block. `truncated` says that directions were left out.
+    """
+
+    features: Floats
+    offset: Floats
+    truncated = False
+
+    @abstractmethod
+    def penalty(self, settings: Settings) -> Floats:
+        """The (3, m) weights of ``|first * B| + |second * B| + sum(ridge * B^2) / 2``."""
+
+    @abstractmethod
+    def decode(self, coef: Floats) -> Floats:
+        """The term's own coefficients."""
+
+    def leak(self, dual: Floats, shares: Floats, settings: Settings, exact: bool) -> Floats:
+        """Per level, the squared dual norm of the (r, n) `dual` in the directions that were left out.
+
+        `shares` is the (m, r) part of each kept direction that a second norm absorbs. Unless `exact`, an
+        estimate will do.
+        """
+        return np.zeros(len(dual))
+
+    def magnitudes(self) -> Floats:
+        """Per feature, the size of the numbers that were summed to make it: its rounding error grows with it."""
+        return np.abs(self.features).max(axis=1) + np.abs(self.offset)
+
+    def slope_changes(self) -> Floats | None:
+        """The (distinct x - 2, m) changes of slope, if they are known better than values can tell."""
+        return None
+
+
+@singledispatch
+def reduce(term: Term, sample: Sample, rank: int | None, strong: bool) -> Block:
+    """Reduce a term, to at most `rank` directions if it has one for every row."""
+    raise TypeError(f"the solver does not know terms of type {type(term).__name__}")

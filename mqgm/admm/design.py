@@ -1,0 +1,138 @@
+"""Terms reduced once, to be fitted to many targets and penalties."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Protocol
+
+import numpy as np
+
+from mqgm.admm.blocks import Sample
+from mqgm.admm.fit import Fit
+from mqgm.admm.iterate import Iterate
+from mqgm.admm.layout import EXOG, FIRST_TERM, INTERCEPT, Layout
+from mqgm.admm.settings import Settings
+from mqgm.admm.target import Target
+from mqgm.admm.task import Task
+from mqgm.admm.working_set import minimise
+from mqgm.problem import Term
+from mqgm.problem.checks import Floats
+
+
+class Start(Protocol):
+    """Coefficients to start from, by the index of their term."""
+
+    intercept: Floats
+    coef: dict[int, Floats]
+    exog_coef: Floats
+
+
+class Design:
+    """Threads may share a design. Its arguments are those of a `Problem`, already checked.
+
+    Splines and kernels get as many directions as the tolerance needs, up to `max_rank`.
+    """
+
+    def __init__(
+        self,
+        terms: Sequence[Term],
+        exog: Floats | None = None,
+        sample_weight: Floats | None = None,
+        strong: bool = False,
+        max_rank: int | None = None,
+    ) -> None:
+        if sample_weight is None:
+            sample_weight = np.ones(terms[0].n_rows if exog is None else len(exog))
+        if exog is None:
+            exog = np.empty((len(sample_weight), 0))
+        self.layout = Layout(terms, exog, Sample(sample_weight), strong, max_rank)
+        self.weights = np.array([term.weight for term in terms])
+
+    def solve(
+        self,
+        y: Floats,
+        levels: Floats,
+        settings: Settings,
+        weights: Floats | None = None,
+        warm_start: Start | None = None,
+        poll: Callable[[], None] = lambda: None,
+    ) -> Fit:
+        """Fit `y`. `weights` replace the terms' own, and infinity leaves a term out.
+
+        `poll` is called many times a second, and may raise to end the solve.
+        """
+        weights = self.weights if weights is None else weights
+        target = Target(y, levels, self.layout.sample)
+        layout, done = self._first_layout(settings, weights, warm_start), 0
+        while True:
+            task = Task(layout, target, settings, weights)
+            start, accuracy = _starting_point(task, warm_start)
+            if target.constant:
+                return Fit(task, start, 0, 0.0)
+            outcome = minimise(task, start, accuracy, settings.max_iter - done, poll)
+            done += outcome.n_iter
+            fit = Fit(task, outcome.iterate, done, outcome.accuracy)
+            error = fit.truncation_error() if layout.can_refine else 0.0
+            if error <= settings.tol:
+                return fit
+            if done >= settings.max_iter:
+                return Fit(task, outcome.iterate, done, max(outcome.accuracy, error))
+            layout, warm_start = layout.finer, fit
+
+    def _first_layout(self, settings: Settings, weights: Floats, warm_start: Start | None) -> Layout:
+        layout = self.layout
+        rank = warm_start.task.layout.rank if isinstance(warm_start, Fit) else 0
+        while layout.can_refine:
+            unpenalised = not settings.lambda2 or not weights[np.array(layout.truncated) - FIRST_TERM].all()
+            if layout.rank >= rank and not unpenalised:
+                break
+            layout = layout.finer
+        return layout
+
+    def scores(self, dual: Floats, settings: Settings) -> Floats:
+        """Per term, the weight above which an (n, r) dual keeps it at zero, if shapes are ignored."""
+        layout = self.layout
+        norms = layout.dual_norms(layout.sample.take(dual).T, settings, layout.sizes > 0)
+        return norms[FIRST_TERM:].max(axis=1)
+
+    def spectrum(self, index: int, settings: Settings) -> Floats:
+        """The eigenvalues of a term's Gram matrix, in coordinates where its penalty is about a plain norm."""
+        first, second, _ = self.layout.penalty(settings)[:, self.layout.span(index + FIRST_TERM)]
+        features = self.layout.blocks[index + FIRST_TERM].features / (first + second)[:, None]
+        sample = self.layout.sample
+        features -= sample.mean(features.T)[:, None]
+        return np.maximum(np.linalg.eigvalsh((features * sample.weights) @ features.T), 0) * sample.unit
+
+
+def _starting_point(task: Task, warm: Start | None) -> tuple[Iterate, float]:
+    """Where to start, and how accurate that is on its own working set."""
+    if warm is None or task.target.constant:
+        return Iterate.null(task), 0.0
+    if not task.permanent[EXOG:].any():
+        null = Iterate.null(task)
+        if task.scores(null.dual).max() <= 1:
+            return null, 0.0
+    dual = None
+    if isinstance(warm, Fit) and warm.iterate.dual.shape == (task.r, task.n):
+        old, dual = warm.task, warm.iterate.dual
+        if old.layout is task.layout and old.target.same_units(task.target):
+            blocks = warm.iterate.blocks
+            return warm.iterate.on(task, blocks[task.allowed[blocks]]), np.inf
+    return _encoded(task, warm.intercept, warm.coef, warm.exog_coef, dual), np.inf
+
+
+def _encoded(
+    task: Task, intercept: Floats, coef: Mapping[int, Floats], exog_coef: Floats, dual: Floats | None
+) -> Iterate:
+    """Fit each block to the values that the given coefficients have at the observations."""
+    layout, sample = task.layout, task.layout.sample
+    blocks = [EXOG, *(index + FIRST_TERM for index in sorted(coef))]
+    blocks = [block for block in blocks if task.allowed[block]]
+    pieces, constant = [], intercept - task.target.centre
+    for block in blocks:
+        index = block - FIRST_TERM
+        values = layout.exog @ exog_coef if block == EXOG else layout.terms[index].values(coef[index], sample.kept)
+        values, features = sample.take(values), layout.blocks[block].features
+        weighted = features * sample.weights
+        pieces.append(np.linalg.lstsq(weighted @ features.T, weighted @ values, rcond=1e-10)[0])
+        constant = constant + sample.mean(values) - sample.mean(features.T) @ pieces[-1]
+    stacked = np.vstack([constant / layout.features[0, 0], *pieces]) / task.target.scale
+    return Iterate.at(task, np.array([INTERCEPT, *blocks]), stacked, dual)

@@ -1,0 +1,83 @@
+"""A solve's answer, in the caller's units."""
+
+from functools import cached_property
+
+import numpy as np
+
+from mqgm.admm.iterate import Iterate
+from mqgm.admm.layout import EXOG, FIRST_TERM
+from mqgm.admm.task import Task
+from mqgm.problem import Status
+from mqgm.problem.checks import Floats
+
+
+class Fit:
+    """`coef` and `penalty_norms` map the index of each non-zero term to its coefficients and plain penalty.
+
+    `accuracy` is the estimated relative error. `dual` is (n, r): minus the loss's subgradient.
+    """
+
+    def __init__(self, task: Task, iterate: Iterate, n_iter: int, accuracy: float) -> None:
+        self.task, self.iterate, self.n_iter, self.accuracy = task, iterate, n_iter, accuracy
+        self.status = Status.CONVERGED if accuracy <= task.settings.tol else Status.MAX_ITER
+        layout = task.layout
+        self._coef = coef = iterate.coef * task.target.scale
+        # The offsets are zero under strong non-crossing, but for those of the level-free exogenous columns.
+        offset = layout.offsets[iterate.columns] @ coef
+        self.intercept = task.target.centre + coef[0] * layout.features[0, 0] - offset
+        decoded = {
+            int(block) - FIRST_TERM: layout.blocks[block].decode(coef[start:stop])
+            for block, start, stop in zip(iterate.blocks[1:], iterate.starts[1:], iterate.starts[2:], strict=False)
+            if coef[start:stop].any()
+        }
+        self.exog_coef = decoded.pop(EXOG - FIRST_TERM, np.zeros((layout.exog.shape[1], task.r)))
+        self.coef = decoded
+
+    @cached_property
+    def _scaled_fitted(self) -> Floats:
+        return self.task.layout.combine(self.iterate.columns, self.iterate.coef)
+
+    @cached_property
+    def _penalties(self) -> Floats:
+        task, iterate = self.task, self.iterate
+        return task.penalties(task.penalty(iterate.blocks, iterate.columns), iterate.starts).values(iterate.coef)
+
+    @cached_property
+    def objective(self) -> float:
+        return self.task.unit * (self.task.target.loss(self._scaled_fitted) + float(self._penalties.sum()))
+
+    @cached_property
+    def penalty_norms(self) -> dict[int, float]:
+        penalty = self.task.layout.penalty(self.task.settings).take(self.iterate.columns, axis=1)
+        values = self.task.penalties(penalty, self.iterate.starts).values(self._coef)
+        terms = (self.iterate.blocks - FIRST_TERM).tolist()
+        return {term: float(value) for term, value in zip(terms, values, strict=True) if term in self.coef}
+
+    @cached_property
+    def fitted(self) -> Floats:
+        layout, target = self.task.layout, self.task.target
+        if layout.sample.whole:
+            return (target.centre + target.scale * self._scaled_fitted).T
+        fitted = self.intercept + layout.exog @ self.exog_coef
+        for index, coef in self.coef.items():
+            fitted += layout.terms[index].values(coef, layout.sample.kept)
+        return fitted
+
+    @cached_property
+    def dual(self) -> Floats:
+        sample = self.task.layout.sample
+        dual = np.zeros((len(sample.kept), self.task.r))
+        dual[sample.kept] = self.iterate.dual.T * sample.unit
+        return dual
+
+    def truncation_error(self) -> float:
+        """An estimate of the relative gain from the directions that splines and kernels left out."""
+        task, iterate = self.task, self.iterate
+        blocks = [b for b in task.layout.truncated if task.allowed[b] and b not in task.layout.shapes]
+        if not task.weights[blocks].all():
+            return np.inf
+        kept, whole = task.scores(iterate.dual)[blocks], task.scores(iterate.dual, "estimate")[blocks]
+        excess = np.maximum(whole - np.maximum(kept, 1), 0)
+        shares = np.zeros(len(task.allowed))
+        shares[iterate.blocks] = self._penalties * task.unit / (self.objective or 1)
+        return float(excess @ (shares[blocks] + excess))

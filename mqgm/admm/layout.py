@@ -1,0 +1,112 @@
+"""All blocks side by side: what every solve on the same terms shares."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from mqgm.admm._penalty import Penalties
+from mqgm.admm.blocks import Block, Sample, reduce
+from mqgm.admm.blocks.basis import BasisBlock, ExogBlock
+from mqgm.admm.settings import Settings
+from mqgm.admm.shapes import Inequalities
+from mqgm.problem import Term
+from mqgm.problem.checks import Floats, Indices, Mask
+
+INTERCEPT, EXOG, FIRST_TERM = 0, 1, 2  # positions among the blocks
+FIRST_RANK = 32
+RANK_GROWTH = 2
+
+
+class InterceptBlock(BasisBlock):
+    def penalty(self, settings: Settings) -> Floats:
+        return np.zeros((3, 1))
+
+
+class Layout:
+    """The intercept, the exogenous columns and the terms, with splines and kernels cut to one rank.
+
+    A shaped term is cut only to `max_rank`: the directions that keep a curve flat are many and short.
+    """
+
+    def __init__(
+        self,
+        terms: Sequence[Term],
+        exog: Floats,
+        sample: Sample,
+        strong: bool,
+        max_rank: int | None,
+        rank: int = FIRST_RANK,
+    ) -> None:
+        self.terms, self.exog, self.sample, self.strong, self.max_rank = terms, exog, sample, strong, max_rank
+        self.rank = min(rank, max_rank or rank)
+        self.blocks: list[Block] = [
+            InterceptBlock(np.ones((len(sample.kept), 1)), sample, centre=False, rotate=False),
+            ExogBlock(exog, sample),
+        ]
+        self.blocks += [reduce(term, sample, max_rank if term.shape else self.rank, strong) for term in terms]
+        self.sizes = np.array([len(block.features) for block in self.blocks], np.intp)
+        self.starts = np.r_[0, np.cumsum(self.sizes)].astype(np.intp)
+        self.offsets = np.concatenate([block.offset for block in self.blocks])
+        self.features = np.empty((self.starts[-1], sample.n))
+        for index, block in enumerate(self.blocks):
+            self.features[self.span(index)] = block.features
+            block.features = self.features[self.span(index)]
+        self.shapes = {
+            index: Inequalities(term, self.blocks[index], sample)
+            for index, term in enumerate(terms, FIRST_TERM)
+            if term.shape and self.sizes[index]
+        }
+        self.truncated = [index for index, block in enumerate(self.blocks) if block.truncated]
+        self._last_penalty: tuple[Settings, Floats] | None = None
+
+    @cached_property
+    def finer(self) -> "Layout":
+        return Layout(self.terms, self.exog, self.sample, self.strong, self.max_rank, RANK_GROWTH * self.rank)
+
+    @property
+    def can_refine(self) -> bool:
+        return self.rank != self.max_rank and any(index not in self.shapes for index in self.truncated)
+
+    def span(self, block: int) -> slice:
+        return slice(self.starts[block], self.starts[block + 1])
+
+    def columns(self, blocks: Indices) -> tuple[Indices, Indices]:
+        """The features of some blocks, and where each block starts among them."""
+        sizes = self.sizes[blocks]
+        starts = np.zeros(len(blocks) + 1, np.intp)
+        np.cumsum(sizes, out=starts[1:])
+        return np.arange(starts[-1]) + np.repeat(self.starts[blocks] - starts[:-1], sizes), starts
+
+    def combine(self, columns: Indices, coef: Floats) -> Floats:
+        """The (r, n) values of ``coef.T @ features[columns]``, without a large copy of the features."""
+        values = np.empty((coef.shape[1], self.sample.n))
+        for start in range(0, self.sample.n, 8192):
+            values[:, start : start + 8192] = coef.T @ self.features[columns, start : start + 8192]
+        return values
+
+    def penalty(self, settings: Settings) -> Floats:
+        """The (3, p) weights of every block's penalty, in the caller's units, at a term weight of 1."""
+        key = replace(settings, tol=0, max_iter=0)
+        last = self._last_penalty
+        if last is None or last[0] != key:
+            last = self._last_penalty = key, np.hstack([block.penalty(settings) for block in self.blocks])
+        return last[1]
+
+    def dual_norms(self, dual: Floats, settings: Settings, wanted: Mask, leaks: str | None = None) -> Floats:
+        """The (blocks, groups) dual norms of an (r, n) dual, at a term weight of 1.
+
+        With `leaks` set to "estimate" or "exact", the `wanted` ones cover the directions left out too.
+        """
+        first, second, ridge = self.penalty(settings)
+        penalties = Penalties(first, second, ridge, self.starts, len(dual), settings.by_level)
+        norms, balances = penalties.dual_norms(self.features @ dual.T)
+        for index in [index for index in self.truncated if leaks and wanted[index]]:
+            a, b, ratio = first[self.span(index), None], second[self.span(index), None], np.exp(balances[index])
+            shares = a**2 / np.maximum(a**2 + ratio * b**2, 1e-300)
+            leak = self.blocks[index].leak(dual, shares, settings, leaks == "exact")
+            if b.any() and leaks == "estimate":
+                leak = leak / (1 + ratio)
+            norms[index] = np.sqrt(norms[index] ** 2 + (leak if settings.by_level else leak.sum()))
+        return norms

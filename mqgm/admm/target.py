@@ -1,0 +1,76 @@
+"""The target in the solver's units, and its fit by intercepts alone."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mqgm.admm.blocks import Sample
+from mqgm.problem.checks import Floats
+
+# A residual counts towards the yardstick up to this many typical deviations, or one outlier would make
+# any fit of the other rows look accurate.
+CAP = 30.0
+
+
+class Yardstick(NamedTuple):
+    """What errors are relative to."""
+
+    cap: float
+    floor: float  # under the objective: a thousandth of that of the intercepts alone
+    dual_size: float  # the squared length of typical multipliers
+    crossing: float  # the crossing allowed at a tolerance of 1
+
+
+class Target:
+    """``y = (given - centre) / scale``, with a centre and a scale that outliers do not move."""
+
+    def __init__(self, given: Floats, levels: Floats, sample: Sample) -> None:
+        given, weights = sample.take(given), sample.weights
+        self.levels, self.sample = levels, sample
+        order = np.argsort(given)
+        ordered, below = given[order], np.r_[0, np.cumsum(weights[order])]
+        shares = np.r_[levels, 0.5, 0.125, 0.875] * below[-1]
+        *quantiles, self.centre, low, high = ordered[np.searchsorted(below[1:-1], shares)]
+        deviation = float(sample.mean(np.abs(given - self.centre)))
+        self.constant = not deviation
+        self.scale = min(deviation, high - low) or deviation or 1.0
+        self.y = (given - self.centre) / self.scale
+        self.quantiles = (np.array(quantiles) - self.centre) / self.scale
+
+        # Rows tied at a quantile share what is needed for the multipliers to sum to zero.
+        ordered = self.y[order]
+        under = below[np.searchsorted(ordered, self.quantiles, "left")]
+        tied = below[np.searchsorted(ordered, self.quantiles, "right")] - under
+        self._tied_share = np.clip((levels * below[-1] - under) / tied, 0, 1)
+
+        capped = np.clip(self.y, -CAP, CAP)
+        sums = np.r_[0, np.cumsum((weights * capped)[order])]
+        lower, cut = sums[np.searchsorted(ordered, self.quantiles)], np.clip(self.quantiles, -CAP, CAP)
+        self.null_loss = float((levels * (sums[-1] - cut * below[-1]) - (lower - cut * under)).sum())
+        self.slope = float(np.minimum(levels, 1 - levels).sum())
+        self.deviation = float(np.sqrt(sample.mean((self.y - sample.mean(self.y)) ** 2)))
+
+    def same_units(self, other: "Target") -> bool:
+        return (self.centre, self.scale) == (other.centre, other.scale)
+
+    def null_dual(self) -> Floats:
+        """The (r, n) multipliers that prove the intercepts alone optimal, if no term enters."""
+        quantiles = self.quantiles[:, None]
+        dual = self.levels[:, None] - (self.y < quantiles)
+        levels, rows = np.nonzero(self.y == quantiles)
+        dual[levels, rows] -= self._tied_share[levels]
+        dual *= self.sample.weights
+        return dual
+
+    def loss(self, fitted: Floats) -> float:
+        """The pinball loss of (r, n) fitted values."""
+        total = 0.0
+        for level, values in zip(self.levels, fitted, strict=True):
+            residual = self.y - values
+            total += self.sample.weights @ (level * residual - np.minimum(residual, 0))
+        return float(total)
+
+    def yardstick(self, rho: float) -> Yardstick:
+        """For the objective divided by `rho`."""
+        dual_size = self.sample.n * float((np.minimum(self.levels, 1 - self.levels) ** 2).sum())
+        return Yardstick(CAP, 1e-3 * self.null_loss / rho, 4 * dual_size / rho**2, 10 * min(self.deviation, 3))
