@@ -1,0 +1,185 @@
+"""The multiple quantile graphical model."""
+
+from collections.abc import Hashable
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from mqgm.estimators.base import QuantileEstimator, logger
+from mqgm.estimators.parameters import column_position
+from mqgm.estimators.persistence import SaveMixin
+from mqgm.estimators.sampling import JointMixin
+from mqgm.fitting.links import merge_sides
+from mqgm.fitting.procedure import Fitted
+
+
+class MQGM(JointMixin, SaveMixin, QuantileEstimator):
+    """Each column's quantiles as a sparse additive function of the others, and the graph that they imply.
+
+    Parameters
+    ----------
+    quantiles : int or sequence of float, default=19
+        A count r means the levels ``1/(r+1), ..., r/(r+1)``. Given levels are sorted.
+    basis : str, object or dict, default="rbf"
+        ``"rbf"`` and ``"bspline"`` are functions of a column's rank. ``"linear"``, ``"even_rbf"`` (the
+        paper's), ``"smoothing_spline"`` and ``"rkhs"`` are functions of its values. Your own basis is a function
+        from a vector to an (n, m) array, or a scikit-learn transformer of one column. A dict chooses by column,
+        and leaves the rest at ``"rbf"``.
+    n_basis : int or "auto", default="auto"
+        Features per column. "auto" selects with 6, and refits with 9 to 12.
+    kernel : str, callable or dict, default="gaussian"
+        For ``basis="rkhs"``: ``"gaussian"``, ``"laplacian"``, ``"matern"``, ``"sobolev"``, or a function
+        ``kernel(a, b)`` of two vectors in the column's units. A dict chooses by column.
+    lambda1 : "auto", "cv", "stars" or float, default="auto"
+        The sparsity penalty, against the summed loss of the standardised target. "auto" takes the penalty
+        that an irrelevant predictor rarely overcomes, then confirms or adds links by score tests. "cv"
+        minimises held-out pinball loss, and "stars" takes the densest graph that subsamples agree on.
+    lambda2 : "auto" or float, default="auto"
+        The ridge of a basis (by default none), or the roughness penalty of a spline or kernel.
+    exog_ridge : "auto" or float, default="auto"
+        The ridge on the standardised exogenous columns. "auto" uses one only if they number over a quarter
+        of the rows.
+    group : {"variable", "level"}, default="variable"
+        Whether a predictor enters at all levels together, or at each by itself.
+    noncrossing : {True, False, "strong"}, default=True
+        Order the fitted quantiles at the observations, not at all, or at every input (with B-splines).
+        Predictions are sorted in any case.
+    shape : dict, optional
+        Maps ``(target, predictor)`` to "increasing", "decreasing", "convex", "concave" or a tuple of them.
+    shape_levels : dict, optional
+        Maps a key of `shape` to the levels at which it holds, by value or by index. By default, all.
+    reweight : int, default=2
+        How often to ease the penalty on large terms and solve again.
+    refit : bool, default=True
+        Fit each column again on its neighbours alone, with little shrinkage.
+    edge_rule : {"and", "or"}, default="and"
+        Whether an edge must be selected from both of its ends, or from either. With ``lambda1="auto"``,
+        strong evidence from one end is enough under both.
+    missing : {"drop", "impute", "raise"}, default="drop"
+        What to do with rows that have NaN.
+    cv : int, splitter or iterable of splits, default=5
+        For ``lambda1="cv"``, as in scikit-learn.
+    solver : {"admm", "scs", "clarabel"}, default="admm"
+        The last two fit the same model through cvxpy, far more slowly.
+    tol : float, default=1e-4
+    max_iter : int
+        The relative accuracy of each ADMM solve, and its limit on iterations.
+    n_jobs : int or None, default=-1
+        Columns that are fitted at once. Results do not depend on it.
+    random_state : int, generator or None, default=0
+        Used only by ``lambda1="stars"`` and for imputation.
+    verbose : bool or "auto", default="auto"
+        Show progress on standard error. "auto" does so for long fits on a terminal.
+
+    Attributes
+    ----------
+    adjacency_ : bool array of shape (d, d)
+        Symmetric, with a false diagonal.
+    edges_ : pandas.DataFrame
+        One row per edge, strongest first. ``source`` is the earlier column: edges have no direction.
+        ``strength``, from 0 to 1, is the largest partial correlation between a function of one end and one of
+        the other. ``kind`` is "up", "down" or "curved" for a move of the centre, "spread" or "tails".
+    quantiles_ : array of shape (r,)
+    lambda1_ : float
+        The penalty that was used.
+    cv_lambdas_, cv_loss_ : arrays
+        With ``lambda1="cv"``, the penalties tried and their held-out loss.
+    notes_ : list of str
+        All that the fit warned of or logged.
+    n_iter_ : int
+        The most iterations that one solve took.
+    n_features_in_ : int
+    feature_names_in_ : array of shape (d,)
+        Set if the table's column names are all strings.
+
+    Examples
+    --------
+    Two columns lie on a ring, so they are uncorrelated but not independent.
+
+    >>> import mqgm
+    >>> X, _ = mqgm.datasets.make_ring(400, 4, random_state=0)
+    >>> mqgm.MQGM().fit(X).edges_[["source", "target", "kind"]]
+       source  target    kind
+    0       0       1  spread
+    """
+
+    @classmethod
+    def as_published(cls, lambda1: float | str, **options: Any) -> Self:
+        """The estimator of Ali, Kolter and Tibshirani (2016).
+
+        It has 10 Gaussian bumps spread evenly over each column's range, a group for each level and the OR rule,
+        and it neither reweights nor refits.
+
+        Parameters
+        ----------
+        lambda1 : float, "cv" or "stars"
+        **options
+            Any other parameter of `MQGM`.
+
+        Examples
+        --------
+        >>> import mqgm
+        >>> X, graph = mqgm.datasets.make_ring(400, 4, random_state=0)
+        >>> bool((mqgm.MQGM.as_published(22.0).fit(X).adjacency_ == graph).all())
+        True
+        """
+        published = {"basis": "even_rbf", "group": "level", "edge_rule": "or", "reweight": 0, "refit": False}
+        return cls(lambda1=lambda1, **(published | options))
+
+    def fit(
+        self,
+        X: Any,
+        y: Any = None,
+        *,
+        exog: Any = None,
+        sample_weight: ArrayLike | None = None,
+        groups: Any = None,
+    ) -> Self:
+        """Fit every column on the others.
+
+        Parameters
+        ----------
+        X : array or frame of shape (n, d)
+        y : ignored
+        exog : array or frame of shape (n, q), optional
+            Columns that enter every fit linearly and are not nodes. Text and categories become indicators.
+        sample_weight : array of shape (n,), optional
+            Frequencies: an integer weight repeats a row, and zero leaves it out.
+        groups : array of shape (n,), optional
+            Passed to the `cv` splitter.
+
+        Returns
+        -------
+        self
+        """
+        fitted = self._fit(self._training(X, None, exog, sample_weight), groups, describe=True)
+        self.adjacency_ = fitted.links
+        self.edges_ = _edge_list(fitted, self._labels)
+        if self.edges_.empty:
+            advice = "more rows, or mqgm.graph_path to see the pairs that came closest"
+            self.notes_.append(
+                "The graph is empty: no two columns were found to depend on each other. Try "
+                + (advice if self.lambda1 == "auto" else f"a smaller lambda1, {advice}")
+                + "."
+            )
+            logger.warning("%s", self.notes_[-1])
+        return self
+
+    def _locate_shape(self, key: Any, labels: list[Hashable]) -> tuple[int, int]:
+        if not isinstance(key, tuple) or len(key) != 2:
+            raise ValueError(f"each key of shape must be a pair (target, predictor), got {key!r}")
+        target, predictor = (column_position("shape", label, labels) for label in key)
+        if target == predictor:
+            raise ValueError(f"shape has the key {key!r}, but a column is never its own predictor")
+        return target, predictor
+
+
+def _edge_list(fitted: Fitted, labels: list[Hashable]) -> pd.DataFrame:
+    edges = []
+    for source, target in np.argwhere(np.triu(fitted.links)).tolist():
+        link = merge_sides(fitted.descriptions[source][target], fitted.descriptions[target][source])
+        edges.append((labels[source], labels[target], link.strength, link.kind))
+    edges.sort(key=lambda edge: -round(edge[2], 9))
+    return pd.DataFrame(edges, columns=["source", "target", "strength", "kind"]).astype({"strength": float})

@@ -1,0 +1,139 @@
+"""An estimator's parameters, checked and resolved against the columns of a table."""
+
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+
+from mqgm.fitting.bases import BASES, SMOOTH_BASES, is_user_basis
+from mqgm.fitting.kernels import KERNELS
+from mqgm.fitting.options import Options, Shape
+from mqgm.fitting.screening import listed
+from mqgm.problem import checks
+from mqgm.problem.checks import Floats
+from mqgm.problem.problem import GROUPS, NONCROSSING
+from mqgm.problem.terms import shape_names
+
+# Turns a key of `shape` into the target's position among the targets, and the predictor's position.
+Locate = Callable[[Any], tuple[int, int]]
+
+
+def column_position(name: str, label: Any, labels: Sequence[Hashable]) -> int:
+    """Find a column by its label or, where no label is a number, by its position."""
+    if label in labels:
+        return labels.index(label)
+    by_position = isinstance(label, Integral) and not any(isinstance(each, Real) for each in labels)
+    if by_position and 0 <= int(label) < len(labels):
+        return int(label)
+    raise ValueError(f"{name} names the column {label!r}, but the columns are {listed(labels)}")
+
+
+def resolve_levels(quantiles: Any) -> Floats:
+    if isinstance(quantiles, Integral):
+        count = checks.integer("quantiles", quantiles, 1)
+        return np.arange(1, count + 1) / (count + 1)
+    return np.sort(checks.distinct_levels(quantiles))
+
+
+def resolve_options(parameters: Mapping[str, Any], labels: Sequence[Hashable], locate: Locate) -> Options:
+    """`labels` are those of the predictors."""
+    levels = resolve_levels(parameters["quantiles"])
+    bases = _by_column("basis", parameters["basis"], labels, BASES, is_user_basis)
+    noncrossing = checks.one_of("noncrossing", parameters["noncrossing"], NONCROSSING)
+    for label, basis in zip(labels, bases, strict=True):
+        if noncrossing == "strong" and basis in (*SMOOTH_BASES, "linear"):
+            raise ValueError(
+                "noncrossing='strong' orders the coefficients of features that are never negative, which "
+                f"basis={basis!r} (column {label!r}) does not have. Use 'bspline', or noncrossing=True"
+            )
+    lambda1, n_basis, n_jobs, verbose = (
+        parameters[name] for name in ("lambda1", "n_basis", "n_jobs", "verbose")
+    )
+    if n_jobs is not None and (not isinstance(n_jobs, Integral) or n_jobs == 0):
+        raise ValueError(f"n_jobs must be None or an integer other than 0, got {n_jobs!r}")
+    return Options(
+        levels=levels,
+        bases=bases,
+        kernels=_by_column("kernel", parameters["kernel"], labels, tuple(KERNELS), callable),
+        n_basis=None if _is_auto("n_basis", n_basis) else checks.integer("n_basis", n_basis, 1),
+        lambda1=checks.one_of("lambda1", lambda1, ("auto", "cv", "stars"))
+        if isinstance(lambda1, str)
+        else checks.number("lambda1", lambda1),
+        lambda2=_auto_or_number("lambda2", parameters["lambda2"]),
+        exog_ridge=_auto_or_number("exog_ridge", parameters["exog_ridge"]),
+        group=checks.one_of("group", parameters["group"], GROUPS),
+        noncrossing=noncrossing,
+        shapes=_shapes(parameters["shape"], parameters["shape_levels"], levels, locate),
+        reweight=checks.integer("reweight", parameters["reweight"], 0),
+        refit=checks.one_of("refit", parameters["refit"], (True, False)),
+        edge_rule=checks.one_of("edge_rule", parameters["edge_rule"], ("and", "or")),
+        solver=checks.one_of("solver", parameters["solver"], ("admm", "scs", "clarabel")),
+        tol=checks.number("tol", parameters["tol"], positive=True),
+        max_iter=checks.integer("max_iter", parameters["max_iter"], 1),
+        n_jobs=n_jobs,
+        random_state=parameters["random_state"],
+        verbose=bool(verbose)
+        if isinstance(verbose, Integral)
+        else checks.one_of("verbose", verbose, ("auto", True, False)),
+    )
+
+
+def _is_auto(name: str, value: Any) -> bool:
+    if isinstance(value, str) and value != "auto":
+        raise ValueError(f"{name} must be 'auto' or a number, got {value!r}")
+    return isinstance(value, str)
+
+
+def _auto_or_number(name: str, value: Any) -> float | None:
+    return None if _is_auto(name, value) else checks.number(name, value)
+
+
+def _by_column(
+    name: str, value: Any, labels: Sequence[Hashable], names: Sequence[str], is_own: Callable[[Any], bool]
+) -> tuple[Any, ...]:
+    """One choice for each column. Those that a dict leaves out get the first of `names`."""
+
+    def checked(choice: Any) -> Any:
+        if not (choice in names if isinstance(choice, str) else is_own(choice)):
+            raise ValueError(
+                f"{name} must be one of {listed(names)}, your own, or a dict of them; got {choice!r}"
+            )
+        return choice
+
+    if not isinstance(value, Mapping):
+        return (checked(value),) * len(labels)
+    choices = [names[0]] * len(labels)
+    for label, choice in value.items():
+        choices[column_position(name, label, labels)] = checked(choice)
+    return tuple(choices)
+
+
+def _shapes(shape: Any, shape_levels: Any, levels: Floats, locate: Locate) -> dict[int, dict[int, Shape]]:
+    for name, value in (("shape", shape), ("shape_levels", shape_levels)):
+        if value is not None and not isinstance(value, Mapping):
+            raise ValueError(f"{name} must be a dict that says which column it is for, got {value!r}")
+    chosen = {locate(key): _level_indices(value, levels) for key, value in (shape_levels or {}).items()}
+    shapes: dict[int, dict[int, Shape]] = {}
+    for key, value in (shape or {}).items():
+        (target, predictor), names = locate(key), tuple(sorted(shape_names(value)))
+        if names:
+            shapes.setdefault(target, {})[predictor] = Shape(names, chosen.pop((target, predictor), None))
+    if chosen:
+        raise ValueError("shape_levels has a key that shape does not have")
+    return shapes
+
+
+def _level_indices(wanted: Any, levels: Floats) -> tuple[int, ...]:
+    """Levels are named by their value, or by their index."""
+    indices = set()
+    for level in wanted if isinstance(wanted, Iterable) else [wanted]:
+        if isinstance(level, Integral) and 0 <= int(level) < len(levels):
+            indices.add(int(level))
+        elif isinstance(level, Real) and np.abs(levels - float(level)).min() < 1e-9:
+            indices.add(int(np.abs(levels - float(level)).argmin()))
+        else:
+            raise ValueError(
+                f"shape_levels holds {level!r}, which is neither a fitted level nor the index of one"
+            )
+    return tuple(sorted(indices))

@@ -1,0 +1,118 @@
+"""The evidence that one target gives about each predictor, starting from the penalised fit's choice."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mqgm.fitting.score_test import Outcome, Residual, ScoreTest, overall
+from mqgm.problem.checks import Floats, Indices, Mask
+
+_MOST_STEPS = 40
+_MOST_FUNCTIONS = 24  # of a given predictor whose link is not a plain trend
+_N_CHECKED = 3  # predictors that are examined closely at each step
+
+
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    """Tests of some predictors, each given the others that the target needs."""
+
+    columns: Indices  # (k,)
+    surprise: Floats  # (k, alternatives): minus the log of the p-value
+    direction: Floats  # (k,) the sign of the trend
+    needed: Mask  # (k,)
+    common_scale: bool
+
+
+def gather_evidence(test: ScoreTest, selected: Mask, candidates: Mask, n_kept: int | None) -> Evidence:
+    """Add what the penalised fit missed, drop what only stood in for another, and test every predictor.
+
+    Beside those selected or needed, only the `n_kept` predictors with most evidence are returned.
+    """
+    search = _Search(test, candidates)
+    search.start(selected)
+    for step in range(_MOST_STEPS + 1):
+        if not search.test_others(add=step < _MOST_STEPS) and not search.test_given(drop=step < _MOST_STEPS):
+            break
+    needed = np.zeros(len(candidates), dtype=bool)
+    needed[list(search.given)] = True
+    kept = selected | needed
+    kept[np.argsort(-np.where(candidates, overall(search.surprise), -np.inf), kind="stable")[:n_kept]] = True
+    columns = np.flatnonzero(kept & candidates)
+    common_scale = test.row_scale is not None
+    return Evidence(
+        columns, search.surprise[columns], search.direction[columns], needed[columns], common_scale
+    )
+
+
+class _Search:
+    """Stepwise choice of the predictors that the tests are conditional on."""
+
+    def __init__(self, test: ScoreTest, candidates: Mask) -> None:
+        self.test, self.probes = test, test.probes
+        self.open = candidates.copy()  # neither given, nor dropped before
+        self.curved: dict[int, bool] = {}
+        # Lenient, since a missed neighbour makes false edges, while a needless one only costs a few rows.
+        self.bar = -np.log(min(0.01, 0.2 / max(candidates.sum(), 1)))
+        self.room = (self.probes.total - len(self.probes.base)) / 3
+
+    @property
+    def given(self) -> dict[int, int]:
+        """Curves are allowed for wherever rows are plenty, and otherwise only where they were seen."""
+        counts = self.probes.counts
+        plenty = counts[list(self.curved)].sum() <= self.room / 3
+        fine = int(min(self.room / 2 / max(len(self.curved), 1), _MOST_FUNCTIONS))
+        return {
+            column: max(fine, counts[column]) if curved else counts[column] if plenty else 1
+            for column, curved in sorted(self.curved.items())
+        }
+
+    def start(self, selected: Mask) -> None:
+        columns = np.flatnonzero(selected)
+        if len(columns):
+            surprise = self.test.test(self.test.residual({}), columns).surprise
+            for place in np.argsort(-overall(surprise), kind="stable"):
+                self._add(int(columns[place]), surprise[place])
+        self.test.detect_common_scale(self.given)
+
+    def _add(self, column: int, surprise: Floats) -> bool:
+        curved = bool(overall(surprise) > surprise[0])
+        if sum(self.given.values()) + (self.probes.counts[column] if curved else 1) > self.room:
+            return False
+        self.curved[column], self.open[column] = curved, False
+        return True
+
+    def test_others(self, add: bool) -> bool:
+        """Test every predictor that is not given. Return whether one was added."""
+        residual = self.test.residual(self.given)
+        outcome = self.test.test(residual, slice(None))
+        self.surprise, self.direction = outcome.surprise.copy(), np.sign(outcome.correlations[:, 0, 0])
+        strength = np.where(self.open, overall(self.surprise), -np.inf)
+        best = np.argsort(-strength, kind="stable")[:_N_CHECKED]
+        best = best[strength[best] > self.bar]
+        for column in best:
+            self._record(column, residual, outcome, column)
+        if not (add and len(best)):
+            return False
+        column = int(best[overall(self.surprise[best]).argmax()])
+        return overall(self.surprise[column]) > self.bar and self._add(column, self.surprise[column])
+
+    def test_given(self, drop: bool) -> bool:
+        """Test each given predictor against the rest. Return whether any was dropped."""
+        doubtful, dropped = list(self.given), False
+        while doubtful:
+            given = self.given
+            for column in doubtful:
+                residual = self.test.residual({other: given[other] for other in given if other != column})
+                self._record(column, residual, self.test.test(residual, np.array([column])), 0)
+            doubtful = [
+                column for column in doubtful if drop and overall(self.surprise[column]) < self.bar - 1
+            ]
+            if doubtful:
+                # One at a time: of two near copies, neither seems needed while the other is there.
+                del self.curved[doubtful.pop(int(overall(self.surprise[doubtful]).round(9).argmin()))]
+                dropped = True
+        return dropped
+
+    def _record(self, column: int, residual: Residual, outcome: Outcome, place: int) -> None:
+        self.surprise[column] = self.test.checked(residual, column, outcome, place)
+        self.direction[column] = np.sign(outcome.correlations[place, 0, 0])

@@ -1,0 +1,107 @@
+"""How strong a link is, and what it moves."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import isotonic_regression
+
+from mqgm.fitting.margins import Margin
+from mqgm.fitting.probes import Contrasts
+from mqgm.fitting.score_test import Outcome, Residual, ScoreTest, surprise_of
+from mqgm.problem.checks import Floats, Indices
+
+KINDS = ("up", "down", "curved", "spread", "tails")
+LEVELS = np.arange(1, 20) / 20  # links are described alike, whichever levels were fitted
+
+_QUARTILES = Contrasts.of(np.array([0.25, 0.5, 0.75]))
+_CLEAR = 12.0  # surprise
+_MOST_GIVEN = 10  # neighbours that each description is conditional on
+
+
+@dataclass(frozen=True)
+class Link:
+    """A link as one of its ends sees it."""
+
+    strength: float
+    kind: str
+    fit: float  # the information that a change of location and scale accounts for, in nats
+
+
+def describe_links(test: ScoreTest, neighbours: Indices, values: Floats) -> dict[int, Link]:
+    """Describe each neighbour of a target, given the others. `values` holds the predictors."""
+    if not len(neighbours):
+        return {}
+    probes = test.probes
+    alone = test.test(test.residual({}), neighbours).surprise.max(axis=1)
+    limit = int(min(_MOST_GIVEN, probes.total / 5))
+    leading = neighbours[np.argsort(-alone, kind="stable")[:limit]]
+    plenty = probes.counts[leading].sum() <= probes.total / 4
+    given = {int(column): probes.counts[column] if plenty else 1 for column in leading}
+    test.detect_common_scale(given)
+    links = {}
+    for column in neighbours.tolist():
+        others = {other: count for other, count in given.items() if other != column}
+        links[column] = _describe(test, others, column, values[:, column])
+    return links
+
+
+def merge_sides(first: Link, second: Link) -> Link:
+    """One description of an edge. Seen from the wrong end, a simple link looks like a tangled one."""
+    best = max(first, second, key=lambda link: (link.kind == "tails", link.fit))
+    return Link(max(first.strength, second.strength), best.kind, best.fit)
+
+
+def _describe(test: ScoreTest, given: dict[int, int], column: int, x: Floats) -> Link:
+    residual = test.residual(given)
+    outcome = test.test(residual, np.array([column]))
+    correlations, variances = outcome.correlations[0], outcome.variances[0]
+    rows = max(residual.freedom, 1.0)
+    noise = (variances.max(axis=1).sum() + variances.max(axis=0).sum() - 2) / rows
+    largest = np.linalg.norm(correlations, 2) ** 2
+    strength = np.sqrt(max(largest - max(noise, 0) * (1 - largest), correlations[0, 0] ** 2))
+
+    squares = rows * correlations**2
+    centre, spread = (squares - variances).sum(axis=0)[:2]
+    trend = squares[0, 0]
+    strength = float(min(strength, 1.0))
+    if surprise_of(squares[:5, 1:].sum(), variances[:5, 1:].sum()) > _CLEAR and trend < 0.8 * rows * largest:
+        middle = test.test(test.residual(given, _QUARTILES), np.array([column])).surprise.max()
+        if middle < _CLEAR / 2 and outcome.surprise.max() > 3 * middle:
+            return Link(strength, "tails", 0.0)
+    kind = "spread" if spread > 1.5 * max(centre, trend) else _centre_kind(test, outcome, column, x, rows)
+    # A trend reads the same from both ends, so where it prevails there is nothing to compare.
+    prevails = kind in ("up", "down") and trend > 0.5 * rows * strength**2
+    return Link(strength, kind, np.inf if prevails else _location_scale_fit(test, residual, column))
+
+
+def _centre_kind(test: ScoreTest, outcome: Outcome, column: int, x: Floats, rows: float) -> str:
+    """Up or down, unless the part of the centre's curve that is not monotone is both real and large."""
+    shares, tested = test.probes.shares, test.probes.n_tested[column]
+    correlations = outcome.correlations[0, :, 0]
+    curve = (correlations @ outcome.whitening[0])[:tested] @ test.probes.values[column, :tested]
+    order, rises = np.argsort(x, kind="stable"), bool(correlations[0] >= 0)
+    monotone = isotonic_regression(curve[order], weights=shares[order], increasing=rises).x
+    left = shares[order] @ (curve[order] - monotone) ** 2 / max(shares @ curve**2, 1e-300)
+    if left > 0.2 and left * rows * correlations @ correlations > 10:
+        return "curved"
+    return "up" if rises else "down"
+
+
+def _location_scale_fit(test: ScoreTest, residual: Residual, column: int) -> float:
+    """How far the target's entropy falls when its location and scale follow the predictor."""
+    if test.is_tied:
+        return 0.0
+    shares = test.probes.shares
+    probes = test.probes.values[column, : test.probes.counts[column]]
+    before = test.without(test.raw.clip(-20, 20)[None], residual.given)[0]
+    after = before - (probes @ (before * shares)) @ probes
+    size = np.abs(after)
+    mean = shares @ size + 1e-12
+    scale = (mean + (probes @ (size * shares)) @ probes).clip(mean / 5)
+    return float(_entropy(before, shares) - _entropy(after / scale, shares) - shares @ np.log(scale))
+
+
+def _entropy(values: Floats, shares: Floats) -> float:
+    """Up to a constant, from the spacings of quantiles."""
+    spacings = np.diff(Margin.of(values, shares).quantile(np.linspace(0.01, 0.99, 21)))
+    return float(np.log(spacings.clip(1e-9)).mean())

@@ -1,0 +1,166 @@
+"""The whole fit of a task: choose the penalty, select, decide on the links, refit and describe them."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+from sklearn.exceptions import ConvergenceWarning
+
+from mqgm.fitting.dictionary import Dictionary, Penalty, Regression
+from mqgm.fitting.links import LEVELS, Link, describe_links
+from mqgm.fitting.options import Options
+from mqgm.fitting.parallel import map_jobs, one_blas_thread
+from mqgm.fitting.probes import Probes
+from mqgm.fitting.regression import Effort, TargetFitter
+from mqgm.fitting.score_test import ScoreTest
+from mqgm.fitting.screening import constant_columns, listed, serial_inflation
+from mqgm.fitting.selection import Selector
+from mqgm.fitting.task import Task
+from mqgm.fitting.tuning import cross_validate, stable_lambda
+from mqgm.model.quantiles import QuantileModel
+from mqgm.problem.checks import Floats, Indices, Mask
+
+
+@dataclass(frozen=True)
+class Note:
+    """Something that the user should know. One with a category is also a warning."""
+
+    text: str
+    category: type[Warning] | None = UserWarning
+
+
+@dataclass(frozen=True, eq=False)
+class Fitted:
+    """The result of a task."""
+
+    model: QuantileModel
+    links: Mask  # (targets, predictors); symmetric for a graph
+    descriptions: list[dict[int, Link]]  # per target, by predictor
+    lambda1: float
+    cv_curve: tuple[Floats, Floats] | None  # penalties, and their held-out loss
+    n_iter: int
+    notes: list[Note]
+
+
+def fit_task(
+    task: Task, options: Options, folds: Iterable[tuple[Indices, Indices]] = (), describe: bool = True
+) -> Fitted:
+    """Fit every target. `folds` serves ``lambda1="cv"``. Nothing is warned of here: see the notes."""
+    with one_blas_thread():
+        selector = Selector(task, options)
+        lambda1, cv_curve = chosen_lambda(task, selector, folds)
+        selections = selector.select(lambda1)
+        links = selector.links(selections)
+
+        merged, dictionary, copies = selector.task, selector.dictionary, selector.copies
+        pivotal, probes = dictionary.pivotal_lambda, selector.probes if describe else None
+        regressions = [each.regression for each in selections if each.regression]
+        efforts = [each.effort for each in selections]
+        del selector  # frees the features of the selection before those of the refit are built
+        run = partial(map_jobs, names=task.target_names, n_jobs=options.n_jobs, verbose=options.verbose)
+        if options.refit:
+            del dictionary
+            dictionary = Dictionary(merged, options, refit=True, wanted=links.any(axis=0))
+            penalty = dictionary.penalty(dictionary.pivotal_lambda)
+            refits = run(partial(_refit, dictionary, penalty, lambda1, links), stage="Refitting")
+            regressions = [regression for regression, _ in refits]
+            efforts = [effort | more for effort, (_, more) in zip(efforts, refits, strict=True)]
+        model = dictionary.model(regressions)
+        descriptions = []
+        if probes is not None:
+            descriptions = run(partial(_describe, merged, probes, model, links), stage="Describing")
+
+        notes = _column_notes(task, copies) + convergence_notes(task, options, efforts)
+        if sum(bool(each.evidence and each.evidence.common_scale) for each in selections) > max(
+            len(links) / 2, 1
+        ):
+            notes.append(Note(_COMMON_SCALE, None))
+        if options.lambda1 in ("auto", "stars"):
+            notes += _serial_notes(task, model)
+        n_iter = max(effort.n_iter for effort in efforts)
+        return Fitted(
+            model, links, descriptions, pivotal if lambda1 is None else lambda1, cv_curve, n_iter, notes
+        )
+
+
+def chosen_lambda(
+    task: Task, selector: Selector, folds: Iterable[tuple[Indices, Indices]]
+) -> tuple[float | None, tuple[Floats, Floats] | None]:
+    """lambda1, which is None for "auto", and the curve of cross-validation, if any."""
+    lambda1 = selector.options.lambda1
+    if lambda1 == "cv":
+        lambdas, loss = cross_validate(task, selector, folds)
+        return float(lambdas[loss.argmin()]), (lambdas, loss)
+    if lambda1 == "stars":
+        return stable_lambda(task, selector), None
+    return None if isinstance(lambda1, str) else lambda1, None
+
+
+def _refit(
+    dictionary: Dictionary, penalty: Penalty, lambda1: float | None, links: Mask, target: int
+) -> tuple[Regression, Effort]:
+    fitter = TargetFitter(dictionary, target, links[target])
+    return fitter.regression(fitter.refitted(penalty, lambda1)), fitter.effort
+
+
+def _describe(task: Task, probes: Probes, model: QuantileModel, links: Mask, target: int) -> dict[int, Link]:
+    if not links[target].any():
+        return {}
+    margin = task.margin(task.targets[target])
+    offset = task.rows.exog @ np.median(model.conditionals[target].exog_coef, axis=1) / margin.scale
+    test = ScoreTest(probes, LEVELS, margin, offset - offset[0], task.targets[target])
+    return describe_links(test, np.flatnonzero(links[target]), task.rows.values)
+
+
+_COMMON_SCALE = "Whole rows tend to be large or small together. That shared scale is allowed for, and is not shown as links."
+
+
+def _column_notes(task: Task, copies: dict[int, int]) -> list[Note]:
+    notes, names = [], task.names
+    if len(constant := constant_columns(task)):
+        notes.append(
+            Note(f"Constant columns can have no link: {listed(names[column] for column in constant)}.")
+        )
+    if copies:
+        pairs = [f"{names[copy]!r} repeats {names[original]!r}" for copy, original in copies.items()]
+        more = f" and {len(pairs) - 8} more" if len(pairs) > 8 else ""
+        notes.append(
+            Note(f"Column {', '.join(pairs[:8])}{more}. Links to other columns go to the first copy.")
+        )
+    return notes
+
+
+def convergence_notes(task: Task, options: Options, efforts: Sequence[Effort]) -> list[Note]:
+    """One note for all the targets with a solve that did not converge."""
+    short = {
+        name: effort.shortfall
+        for name, effort in zip(task.target_names, efforts, strict=True)
+        if effort.shortfall is not None
+    }
+    if not short:
+        return []
+    if options.solver != "admm":
+        text = (
+            f"{options.solver} stopped short of its tolerance for column {listed(short)}. Try solver='admm'."
+        )
+    else:
+        text = (
+            f"The solver did not converge in max_iter={options.max_iter} iterations for column {listed(short)}: "
+            f"it reached an accuracy of {max(short.values()):.1e}, for tol={options.tol:g}. "
+            "Raise max_iter or tol, or use a larger lambda1."
+        )
+    return [Note(text, ConvergenceWarning)]
+
+
+def _serial_notes(task: Task, model: QuantileModel) -> list[Note]:
+    inflation = serial_inflation(task, model)
+    # Weights below 1 may have allowed for it already.
+    if inflation * min(task.rows.weights.mean(), 1) < 1.5:
+        return []
+    text = (
+        f"Successive rows are serially dependent: about {inflation:.1f} rows carry the evidence of one, so weak "
+        "links may be false. Add lagged columns (--lags, or mqgm.timeseries), keep one row in "
+        f"{int(np.ceil(inflation))}, or give every row sample_weight={1 / inflation:.2g}."
+    )
+    return [Note(text)]

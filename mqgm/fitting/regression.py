@@ -1,0 +1,107 @@
+"""The penalised fits of one target: selection with reweighting, and the refit."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from mqgm.fitting.dictionary import Dictionary, Penalty, Regression
+from mqgm.fitting.margins import Margin
+from mqgm.fitting.probes import Probes
+from mqgm.fitting.score_test import ScoreTest
+from mqgm.problem import Status
+from mqgm.problem.checks import Floats, Mask
+
+_LINE_SHARE = 0.03  # of the pivotal penalty, left on a straight line in the refit
+_REFIT_SHARE = 0.1  # of a given lambda1: the most that the refit keeps
+
+
+@dataclass(frozen=True)
+class Effort:
+    """The worst of a target's solves."""
+
+    n_iter: int = 0
+    shortfall: float | None = None  # the accuracy reached, if a solve did not converge
+
+    def __or__(self, other: "Effort") -> "Effort":
+        shortfalls = [each.shortfall for each in (self, other) if each.shortfall is not None]
+        return Effort(max(self.n_iter, other.n_iter), max(shortfalls, default=None))
+
+
+@dataclass(eq=False)
+class TargetFitter:
+    """Solves for one target, over the given predictors, and remembers the worst solve."""
+
+    dictionary: Dictionary
+    target: int
+    predictors: Mask
+    effort: Effort = field(default_factory=Effort)
+    margin: Margin = field(init=False)
+    y: Floats = field(init=False)
+    usable: Mask = field(init=False)
+
+    def __post_init__(self) -> None:
+        self.margin = self.dictionary.margin(self.target)
+        self.y = self.margin.standardised[self.margin.inverse]
+        self.predictors = self.predictors & (not self.margin.is_constant)
+        self.usable = self.dictionary.usable(self.target, self.predictors)
+
+    def solve(self, penalty: Penalty, weights: Floats, warm_start: Any = None) -> Any:
+        weights = np.where(self.usable, weights, np.inf)
+        fit = self.dictionary.solve(self.y, penalty.settings, weights, warm_start)
+        self.effort |= Effort(fit.n_iter, None if fit.status is Status.CONVERGED else fit.accuracy)
+        return fit
+
+    def reweighted(self, penalty: Penalty, fit: Any) -> Any:
+        """Ease the penalty of large terms and solve again, or their shrinkage lets second neighbours in."""
+        options, weights = self.dictionary.options, self.dictionary.task.rows.weights
+        levels = options.levels
+        for _ in range(options.reweight if fit.coef and penalty.settings.lambda1 else 0):
+            middle = fit.fitted[:, np.abs(levels - 0.5).argmin()]
+            # An outlier is no evidence of noise in the other rows.
+            residual = np.average(np.abs(self.y - middle).clip(max=5), weights=weights)
+            unit = 2 * max(residual, 1e-3) * np.sqrt(len(levels) * np.sum(levels * (1 - levels)))
+            eased = penalty.weights.copy()
+            for index, norm in fit.penalty_norms.items():
+                eased[index] /= 1 + norm * penalty.typical[index] / (unit * np.sqrt(penalty.freedom[index]))
+            fit = self.solve(penalty, eased, fit)
+        return fit
+
+    def refitted(self, penalty: Penalty, lambda1: float | None) -> Any:
+        """Fit all the predictors with little shrinkage, given the pivotal penalty and the user's, if any.
+
+        Lines come first. Every other term then gets the penalty under which it keeps the share of its
+        score that is not noise, as in James and Stein's estimator.
+        """
+        dictionary = self.dictionary
+        most = np.inf if lambda1 is None else _REFIT_SHARE * lambda1 / dictionary.pivotal_lambda
+        weights = np.where(dictionary.is_line, min(_LINE_SHARE, most) * penalty.weights, np.inf)
+        fit = self.solve(penalty, weights)
+        curves = self.usable & ~dictionary.is_line
+        if not curves.any():
+            return fit
+        typical = penalty.typical[curves]
+        shrunk = typical**2 / np.maximum(self.scores(penalty, fit)[curves], typical).clip(1e-300)
+        weights[curves] = np.minimum(shrunk, most * penalty.weights[curves])
+        return self.solve(penalty, weights, fit)
+
+    def scores(self, penalty: Penalty, fit: Any) -> Floats:
+        """The weight at which each term would enter, from the residuals' signs. Ties count half."""
+        weights = self.dictionary.task.rows.weights
+        below = np.clip(0.5 + (fit.fitted - self.y[:, None]) / 0.01, 0, 1)
+        below -= np.average(below, axis=0, weights=weights)
+        below *= -weights[:, None]
+        return self.dictionary.design.scores(below, penalty.settings)
+
+    def selected(self, fit: Any) -> Mask:
+        """The predictors with a term that is not zero."""
+        selected = np.zeros(self.dictionary.task.n_predictors, dtype=bool)
+        selected[self.dictionary.columns[list(fit.coef)]] = True
+        return selected
+
+    def score_test(self, probes: Probes, levels: Floats, fit: Any) -> ScoreTest:
+        offset = self.dictionary.exog @ np.median(fit.exog_coef, axis=1)
+        return ScoreTest(probes, levels, self.margin, offset, self.dictionary.task.targets[self.target])
+
+    def regression(self, fit: Any) -> Regression:
+        return self.dictionary.regression(fit, self.margin)
