@@ -50,7 +50,7 @@ class Judge:
     def of(cls, problem: Problem) -> "Judge":
         tight = mqgm.solve(problem, tol=1e-8)
         objective, violation = evaluate(problem, tight)
-        if violation > VIOLATION / 100:
+        if violation > VIOLATION / 1000:
             raise RuntimeError(f"no optimum to judge by: the tight solve has violation {violation:.1e}")
         return cls(problem, objective, tight.gap / objective)
 

@@ -22,7 +22,7 @@ PACKAGES = ("scs", "cvxpy")
 METHOD = (
     "SCS's time is its own set-up and solve time in one run, without cvxpy's. It gets the oracle's "
     "well-scaled problem and its QDLDL linear solver. Where it is faster for SCS, the differences of "
-    "coefficients between levels have their own variables, and convexity is stated without slope variables. "
+    "coefficients between levels have their own variables. "
     "`>` marks a lower bound: SCS had not matched when it was stopped."
 )
 
@@ -63,8 +63,6 @@ def _fastest_statement(problem: Problem, form: str) -> Statement:
     # A spline has a column per row, and then the extra variables cost more than they save.
     if problem.noncrossing is True and not any(isinstance(term, SplineTerm) for term in problem.terms):
         statement.ordering = _ordered_differences(statement)
-    if {term.shape for term in problem.terms} - {()} == {("convex",)}:
-        statement.shapes = _rising_slopes(problem, statement)
     return statement
 
 
@@ -75,17 +73,6 @@ def _ordered_differences(statement: Statement) -> list[Any]:
     rises = [cp.Variable((z.shape[0], z.shape[1] - 1)) for z in variables]
     definitions = [rise == z[:, 1:] - z[:, :-1] for rise, z in zip(rises, variables, strict=True)]
     return [*definitions, sum(A @ rise for A, rise in zip(designs, rises, strict=True)) >= 0]
-
-
-def _rising_slopes(problem: Problem, statement: Statement) -> list[Any]:
-    """Convexity at every level, as rows of unit length. Unlike the oracle's form, it needs x well apart."""
-    constraints = []
-    for term, block, z in zip(problem.terms, statement.blocks, statement.z, strict=False):
-        if term.shape and term.x is not None:
-            x, first = np.unique(term.x, return_index=True)
-            rows = np.diff(np.diff(block.values[first], axis=0) / np.diff(x)[:, None], axis=0)
-            constraints.append(rows / np.linalg.norm(rows, axis=1, keepdims=True) @ z >= 0)
-    return constraints
 
 
 def comparison(judge: Judge, ours: Run, theirs: Run) -> dict[str, Any]:

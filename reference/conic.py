@@ -85,7 +85,7 @@ def _report(solver: str, settings: dict[str, Any], raw: Any, data: dict[str, Any
 def _answer(problem: Problem, statement: Statement, value: float, report: Report) -> tuple[float, Solution]:
     """A solution with exact zeros and a checked status, and the worse of its relative gap and violation."""
     unit = statement.units.objective
-    bound = max(unit * (value - report.duality_gap - report.doubt), 0.0)
+    bound = max(float(unit * (value - report.duality_gap - report.doubt)), 0.0)
     slack = unit * (abs(report.duality_gap) + report.doubt)
     solution, violation = _sparsest(problem, statement, slack)
     error = max(relative_excess(problem, solution.objective, bound), violation)

@@ -45,10 +45,9 @@ class Statement:
                 bound, cones = group_norms(A @ z, problem.group, form)
                 self.objective += bound
                 self.constraints += cones
-        self.shapes: Constraints = []
         for j, term in enumerate(problem.terms):
             if term.shape and term.x is not None:
-                self.shapes += shape(term, term.x[kept], stated[j], self.blocks[j], self.z[j])
+                self.constraints += shape(term, term.x[kept], stated[j], self.blocks[j], self.z[j])
         self.ordering: Constraints = []
         if strong and r > 1:
             self.ordering = strong_noncrossing(self.intercept, self.z[:-1], self.z[-1])
@@ -60,7 +59,7 @@ class Statement:
         return [np.asarray(z.value) for z in self.z]
 
     def program(self) -> cp.Problem:
-        return cp.Problem(cp.Minimize(self.objective), self.constraints + self.shapes + self.ordering)
+        return cp.Problem(cp.Minimize(self.objective), self.constraints + self.ordering)
 
 
 class Formulation(cp.Problem):
@@ -113,13 +112,18 @@ def shape(term: Term, x: Floats, stated: Matrices, scaled: Scaled, z: cp.Express
     """The values along the sorted distinct x, or the slopes between them, are ordered."""
     if not np.ptp(x) or term.shape_levels == ():
         return []
-    to_steps, distances = shape_rows(stated, scaled, x)
-    steps = to_steps @ (z if term.shape_levels is None else z[:, list(term.shape_levels)])
-    constraints = _signed(steps, "increasing" in term.shape, "decreasing" in term.shape)
-    if {"convex", "concave"} & set(term.shape) and len(distances) > 1:
-        slopes = cp.Variable(steps.shape)
-        constraints.append(steps == cp.multiply(distances[:, None], slopes))
-        constraints += _signed(slopes[1:] - slopes[:-1], "convex" in term.shape, "concave" in term.shape)
+    rows = shape_rows(stated, scaled, x)
+    shaped = z if term.shape_levels is None else z[:, list(term.shape_levels)]
+    constraints = _signed(rows.steps @ shaped, "increasing" in term.shape, "decreasing" in term.shape)
+    bending = "convex" in term.shape, "concave" in term.shape
+    if any(bending) and len(rows.bends):
+        constraints += _signed(rows.bends @ shaped, *bending)
+        # Where the values are free to jump across a near tie, the two bends there nearly cancel, and
+        # a kink could slip between them. Slopes as variables say the same without that weakness.
+        if rows.distances.min() < 1e-3:
+            slopes = cp.Variable((len(rows.steps), shaped.shape[1]))
+            constraints.append(rows.steps @ shaped == cp.multiply(rows.distances, slopes))
+            constraints += _signed(slopes[1:] - slopes[:-1], *bending)
     return constraints
 
 

@@ -75,19 +75,35 @@ def rescale(term: Matrices, units: Units, *, rotate: bool) -> Scaled:
     )
 
 
-def shape_rows(term: Matrices, scaled: Scaled, x: Floats) -> tuple[Floats, Floats]:
-    """The matrix to the steps between distinct `x`, and the distances, with each row scaled to unit length.
+@dataclass(frozen=True)
+class ShapeRows:
+    """Matrices from a term's scaled parameters, along its sorted distinct x. Rows have about unit length."""
 
-    A step that is mostly rounding stays short, or its noise would become a constraint.
-    """
+    steps: Floats  # between neighbouring values
+    distances: Floats  # between neighbouring x, each scaled as its step is
+    bends: Floats  # between neighbouring slopes
+
+
+def shape_rows(term: Matrices, scaled: Scaled, x: Floats) -> ShapeRows:
     points, first = np.unique(x, return_index=True)
+    h = np.diff(points)[:, None] / np.ptp(points)
     size = np.linalg.norm(scaled.values, axis=1).max() or 1.0
+    steps = np.diff(term.values[first], axis=0) if term.steps is None else term.steps
+    subtracted = term.values[first][1:] if term.steps is None else term.steps
+    rounding = (
+        np.finfo(float).eps * np.linalg.norm(np.abs(subtracted) @ np.abs(scaled.change), axis=1)[:, None]
+    )
     if term.steps is None:
-        steps = np.diff(term.values[first], axis=0) @ scaled.change
-        rounding = np.finfo(float).eps * np.max(np.abs(term.values) @ np.abs(scaled.change))
-        shortest = min(1e11 * rounding, size)
-    else:
-        steps, shortest = term.steps @ scaled.change, 0.0
-    lengths = np.maximum(np.linalg.norm(steps, axis=1), shortest)
-    lengths[lengths == 0] = 1
-    return steps / lengths[:, None], size * np.diff(points) / np.ptp(points) / lengths
+        rounding[:] = rounding.max()
+    unit_steps, lengths = _unit_rows(steps @ scaled.change, rounding, size)
+    bends = np.diff(steps / h, axis=0) @ scaled.change
+    unit_bends, _ = _unit_rows(bends, (rounding / h)[1:] + (rounding / h)[:-1], size)
+    return ShapeRows(unit_steps, size * h / lengths, unit_bends)
+
+
+def _unit_rows(rows: Floats, rounding: Floats, size: float) -> tuple[Floats, Floats]:
+    """Scaled rows, and their divisors. A noisy row stays short, or its noise would become a constraint."""
+    lengths = np.linalg.norm(rows, axis=1, keepdims=True)
+    divisors = np.maximum(lengths, np.minimum(1e10 * rounding, size))
+    divisors[divisors == 0] = 1
+    return np.where(lengths > 8 * rounding, rows / divisors, 0), divisors

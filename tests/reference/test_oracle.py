@@ -157,6 +157,23 @@ def test_nearly_tied_knots_tend_to_tied_ones(distance):
     assert near.objective == pytest.approx(tied.objective, rel=1e-7)
 
 
+def test_convexity_along_many_points_leaves_a_solver_no_slack():
+    # Radial functions are barely able to be convex, so a tiny violation can buy a much lower objective.
+    x, noise = np.random.default_rng(0).uniform(-2, 2, (2, 300))
+    features = np.exp(-(np.subtract.outer(x, np.arange(-2, 3)) ** 2) / 2)
+    problem = Problem(np.exp(x) + noise, [BasisTerm(features, x=x, shape="convex")], LEVELS, lambda1=3.0)
+    assert solve(problem, "scs", eps=1e-6).objective == pytest.approx(solve(problem).objective, rel=1e-5)
+
+
+def test_rounding_does_not_bend_a_line():
+    x, noise = np.random.default_rng(0).normal(size=(2, 50))
+    free, straight = (
+        solve(Problem(x + noise, [BasisTerm(0.3 * x + 7, x=x, shape=shape)], LEVELS)).objective
+        for shape in (None, ("convex", "concave"))
+    )
+    assert straight == pytest.approx(free, rel=1e-8)
+
+
 def test_weights_equal_repeats():
     rng = np.random.default_rng(0)
     x, y, counts = rng.normal(size=15), rng.normal(size=15), rng.integers(0, 4, 15)
