@@ -4,7 +4,7 @@ import logging
 import re
 import warnings
 from collections import Counter
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
@@ -45,6 +45,18 @@ class Column:
         """The cells as text, with None for the gaps."""
         cells = self.written().tolist()
         return [None if gap else unescaped(cell) for cell, gap in zip(cells, self.missing, strict=True)]
+
+    def categories(self) -> list[str | None]:
+        """As `labels`, but 1 and 1.0 are one category."""
+        return (self if self.numbers is None else replace(self, cells=None)).labels()
+
+    def spell(self, value: float) -> str:
+        """A new value, written so that it reads back among this column's cells."""
+        text = repr(value).removesuffix(".0")
+        text = (text + "0" * bool(EITHER_WAY.fullmatch(text))).replace(".", self.decimal or ".")
+        if self.unit.endswith(("$", "£")):
+            return f"-{self.unit}{text[1:]}" if value < 0 else self.unit + text
+        return text + self.unit if self.unit in ("", "%") else f"{text} {self.unit}"
 
     @property
     def is_whole(self) -> bool:

@@ -71,11 +71,15 @@ class _Rows:
     def words(self, row: int) -> int:
         """How many words stand where values should. X marks a gap, but alone it is more often a name."""
         names = np.strings.lower(self.grid.cells[row, : self.width]) == "x"
-        lone_x = names.sum() == 1 and not self.values(row) and row == self.used[0]
-        return int((self.kinds(row)[self.valued] == Kind.WORD).sum() + lone_x)
+        lone_x = names.sum() == 1 and not self.values(row) and not (self.filled[:row] > 1).any()
+        kinds = self.kinds(row)
+        return int(
+            (kinds[self.valued] == Kind.WORD).sum() + (kinds[self.numeric] == Kind.DATE).sum() + lone_x
+        )
 
     def values(self, row: int) -> int:
-        return int(np.isin(self.kinds(row)[self.valued], (Kind.NUMBER, Kind.DATE)).sum())
+        kinds = self.kinds(row)
+        return int(((kinds == Kind.NUMBER) | ((kinds == Kind.DATE) & ~self.numeric))[self.valued].sum())
 
     @cached_property
     def n_columns(self) -> int:
@@ -113,7 +117,7 @@ class _Rows:
             or self.valued[np.argmax(self.grid.cells[row, : self.width] != "")]
         )
         if _NOTE.match(first):
-            return bool(misfit or self.filled[row] < min(3, self.n_columns) or first.endswith(":"))
+            return bool(misfit or self.filled[row] == 1 < self.n_columns or first.endswith(":"))
         if self.filled[row] == 1 < self.n_columns:
             return bool(misfit or set_apart or first.count(" ") > 2)
         uneven = self.grid.widths[row] != self.width
@@ -169,8 +173,7 @@ def _find_top(rows: _Rows, header: Header) -> tuple[int | None, int]:
                 _require_no_fractions(rows, head[i])
             return head[i], i + 1
 
-    while start and not _is_title(rows, head[start - 1]):
-        start -= 1
+    start = next((i for i in range(start) if not _is_title(rows, head[i])), start)
     first = head[start]
     if header or (header is None and _numbers_are_names(rows, first, rows.used[start + 1 :])):
         return first, start + 1
@@ -192,10 +195,11 @@ def _find_top(rows: _Rows, header: Header) -> tuple[int | None, int]:
 
 
 def _is_title(rows: _Rows, row: int) -> bool:
-    worded = kind(rows.texts(row)[0], rows.marks) == Kind.WORD
+    first = rows.texts(row)[0]
+    worded = kind(first, rows.marks) == Kind.WORD
     if rows.grid.widths[row] != rows.width:
         return worded or rows.filled[row] == 1
-    return worded and (rows.filled[row] < min(3, rows.n_columns) or rows.texts(row)[0].endswith(":"))
+    return worded and (rows.filled[row] == 1 < rows.n_columns or first.endswith(":"))
 
 
 def _is_faulty_row(rows: _Rows, head: list[int], i: int) -> bool:
@@ -251,8 +255,7 @@ def _numbers_are_names(rows: _Rows, row: int, below: Indices) -> bool:
     if len(below) < 3:
         return False
     kinds = rows.kinds(row)[rows.numeric]
-    if kinds.size and (kinds == Kind.DATE).all():
-        return True
+
     block = rows.grid.cells[np.r_[row, below], : rows.width][:, rows.numeric]
     if block.size and kinds[0] in (Kind.EMPTY, Kind.WORD):
         block = block[:, 1:]  # the corner above row numbers
@@ -278,11 +281,11 @@ def _numbers_are_names(rows: _Rows, row: int, below: Indices) -> bool:
 def _skip_units(rows: _Rows, start: int) -> int:
     for row in rows.used[start : start + 3]:
         wordy = rows.words(row) > (rows.filled[row] == 1 or rows.valued.sum() == 1)
-        if rows.values(row) or not (wordy or (rows.words(row) and _is_units(rows, row))):
+        dashes = set(rows.texts(row)) == {"-"} and not (rows.grid.cells[row + 1 :] == "-").any()
+        if rows.values(row) or not (wordy or dashes or (rows.words(row) and _is_units(rows, row))):
             break
         warnings.warn(
-            f"skipped line {rows.line(row)} ({quoted(', '.join(rows.texts(row)))}): it has words under the "
-            "names, as a row of units has",
+            f"skipped line {rows.line(row)} ({quoted(', '.join(rows.texts(row)))}): it seems to hold units",
             stacklevel=2,
         )
         start += 1

@@ -92,7 +92,8 @@ def decode(data: bytes, encoding: str | None) -> str:
         text = _decode_legacy(data)
     _require_text(text)
     # NUL pads fixed-width exports, and Ctrl-Z ends DOS files.
-    return re.sub("\0+(?![\0\\d])", "", text).rstrip("\x1a").lstrip("\ufeff")
+    text = re.sub("\0+(?![\0\\d])", "", text) if "\0" in text else text
+    return text.rstrip("\x1a").lstrip("\ufeff")
 
 
 def _require_text(text: str) -> None:

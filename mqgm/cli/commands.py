@@ -1,0 +1,160 @@
+"""The commands' arguments. Their work is imported on demand, so that --help answers at once."""
+
+from pathlib import Path
+from typing import Annotated, Literal
+
+import typer
+
+import mqgm
+from mqgm.cli.options import Columns, Fitting, Format, Reading, grouped
+
+app = typer.Typer(add_completion=False, context_settings={"help_option_names": ["-h", "--help"]})
+
+TablePath = Annotated[
+    str,
+    typer.Argument(
+        metavar="TABLE", help="CSV, TSV, xlsx or Parquet, compressed or not; - is standard input."
+    ),
+]
+ModelPath = Annotated[
+    Path, typer.Argument(metavar="MODEL", help="A model file, or the folder of `fit --out`.")
+]
+Lags = Annotated[int, typer.Option(metavar="K", min=0, help="Add the K earlier rows as COL_lag1 and so on.")]
+Folder = Annotated[
+    Path | None,
+    typer.Option(metavar="DIR", help="Write model.mqgm, edges.csv, graph.graphml and report.html."),
+]
+CsvFile = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="Write to a file, not to standard output.")
+]
+Style = Annotated[Format, typer.Option("--format", help="How to print the result.")]
+Seed = Annotated[int, typer.Option(metavar="N", min=0, help="One seed gives one result.")]
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"mqgm {mqgm.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _program(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version and exit."),
+    ] = False,
+) -> None:
+    """Find which columns of a table depend on which: in centre, in spread or in the tails.
+
+    Start with `mqgm demo`, and then `mqgm fit TABLE --out DIR`.
+    """
+
+
+@app.command()
+def demo() -> None:
+    """Fit generated data and a real table, and show what was found."""
+    from mqgm.cli.demo import run_demo
+
+    run_demo()
+
+
+@app.command()
+@grouped
+def fit(
+    table: TablePath,
+    columns: Columns,
+    fitting: Fitting,
+    reading: Reading,
+    lags: Lags = 0,
+    out: Folder = None,
+    style: Style = Format.table,
+    missing: Annotated[
+        Literal["drop", "impute", "raise"], typer.Option(help="What to do about rows with gaps.")
+    ] = "drop",
+    edge_rule: Annotated[
+        Literal["and", "or"], typer.Option(help="With or, one column's choice of the other makes an edge.")
+    ] = "and",
+) -> None:
+    """Fit a table, and print the edges of its graph, strongest first."""
+    from mqgm.cli.graphs import fit_graph
+
+    model = mqgm.MQGM(missing=missing, edge_rule=edge_rule, **fitting.parameters())
+    fit_graph(model, reading.load(table), columns, lags, out, style)
+
+
+@app.command()
+@grouped
+def predict(
+    model: ModelPath,
+    table: TablePath,
+    reading: Reading,
+    quantiles: Annotated[
+        str | None, typer.Option(metavar="LEVELS", help="Other levels than the model's, as in 0.05,0.5,0.95.")
+    ] = None,
+    out: CsvFile = None,
+    style: Style = Format.csv,
+) -> None:
+    """Print each column's quantiles given the other columns, for every row."""
+    from mqgm.cli.output import require_writable, write_frame
+    from mqgm.cli.queries import open_model, predicted_quantiles
+
+    require_writable(out, table)
+    saved = open_model(model, "predict_quantiles")
+    write_frame(predicted_quantiles(*saved, reading.load(table, every_row=True), quantiles), style, out)
+
+
+@app.command()
+def sample(
+    model: ModelPath,
+    n: Annotated[int, typer.Option("-n", "--rows", metavar="N", min=1, help="How many rows to draw.")] = 10,
+    given: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--given", "--exog", metavar="COL=VALUE", help="Fix a column. Exogenous ones must be fixed."
+        ),
+    ] = None,
+    seed: Seed = 0,
+    out: CsvFile = None,
+    style: Style = Format.csv,
+) -> None:
+    """Draw new rows from the joint distribution."""
+    from mqgm.cli.output import require_writable, write_frame
+    from mqgm.cli.queries import open_model, sampled_rows
+
+    require_writable(out)
+    write_frame(sampled_rows(*open_model(model, "sample"), n, given or [], seed), style, out)
+
+
+@app.command()
+@grouped
+def impute(
+    model: ModelPath,
+    table: TablePath,
+    reading: Reading,
+    draws: Annotated[
+        int | None,
+        typer.Option(metavar="N", min=1, help="Stack N random fillings, in place of the best one."),
+    ] = None,
+    seed: Seed = 0,
+    out: CsvFile = None,
+) -> None:
+    """Print the table with the gaps in the model's columns filled, and all else as it was."""
+    from mqgm.cli.output import require_writable, write_filled
+    from mqgm.cli.queries import fillings, open_model
+
+    require_writable(out, table)
+    saved = open_model(model, "impute")
+    source = reading.load(table, every_row=True)
+    write_filled(source, fillings(*saved, source, draws, seed), out, numbered=draws is not None)
+
+
+@app.command()
+@grouped
+def verify(
+    table: TablePath, columns: Columns, reading: Reading, lags: Lags = 0, style: Style = Format.table
+) -> None:
+    """Check the solver against the cvxpy oracle, on a slice of the table. Status 1 means they differ."""
+    from mqgm.cli.verify import verify_slice
+
+    if not verify_slice(reading.load(table), columns, lags, style):
+        raise typer.Exit(1)

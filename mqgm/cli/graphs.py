@@ -1,0 +1,67 @@
+"""Fitting a graph to a table, and writing what was found."""
+
+import logging
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mqgm.cli.console import notes_so_far
+from mqgm.cli.options import Columns, Format
+from mqgm.cli.output import write_frame
+from mqgm.cli.recipe import Recipe
+from mqgm.cli.selection import choose_recipe
+from mqgm.io.messages import counted, quoted
+from mqgm.io.table import Table
+
+logger = logging.getLogger(__name__)
+
+
+def training_rows(
+    table: Table, columns: Columns, lags: int, missing: str = "drop"
+) -> tuple[Recipe, pd.DataFrame, pd.DataFrame | None]:
+    """The recipe, and the values and exogenous columns of the rows that a fit can use."""
+    recipe = choose_recipe(table, columns, lags, drops_rows=missing == "drop")
+    earlier = recipe.earlier(table) if lags else None
+    values, exog = recipe.values(table, earlier), recipe.exog_values(table)
+    if missing == "raise":
+        for column in (table.columns[name] for name in [*recipe.nodes, *recipe.exog]):
+            if column.missing.any():
+                line = table.lines[np.argmax(column.missing)]
+                raise ValueError(f"column {quoted(column.name)} has a gap in line {line}")
+
+    used = np.ones(len(table), dtype=bool) if earlier is None else earlier[:, -1] >= 0
+    if not used.any():
+        raise ValueError(f"no run of rows is long enough for {counted(lags, 'lag')}")
+
+    return recipe, values[used], None if exog is None else exog[used]
+
+
+def fit_graph(model: Any, table: Table, columns: Columns, lags: int, out: Path | None, style: Format) -> None:
+    recipe, values, exog = training_rows(table, columns, lags, model.missing)
+    del table  # its text takes several times the room of its numbers
+    _prepare(out)
+    model.fit(values, exog=exog)
+    _publish(model, recipe, out, style)
+
+
+def _prepare(out: Path | None) -> None:
+    """Find out before a long fit, and not after it, that its results have nowhere to go."""
+    if out is not None:
+        if out.exists() and not out.is_dir():
+            raise ValueError(f"--out needs a folder, but {out} is a file")
+        out.mkdir(parents=True, exist_ok=True)
+
+
+def _publish(model: Any, recipe: Recipe, out: Path | None, style: Format) -> None:
+    steps = {name: value for name, value in asdict(recipe).items() if name != "exog"}
+    notes = [note for note in notes_so_far() if note not in model.notes_]
+    model.metadata_ = {"recipe": steps, "notes": notes}
+    logger.info("%s among %s", counted(len(model.edges_), "edge"), counted(model.n_features_in_, "column"))
+    if out is not None:  # before printing, which a closed pipe cuts short
+        model.save(out / "model.mqgm")
+        write_frame(model.edges_, Format.csv, out / "edges.csv")
+        logger.info("wrote model.mqgm and edges.csv in %s", out)
+    write_frame(model.edges_, style)

@@ -1,0 +1,124 @@
+"""Groups of options that several commands share. Each is a dataclass, declared once."""
+
+import functools
+import inspect
+from collections.abc import Callable
+from dataclasses import asdict, dataclass, fields, is_dataclass
+from enum import StrEnum, auto
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+if TYPE_CHECKING:
+    from mqgm.io.table import Table
+
+
+class Format(StrEnum):
+    table = auto()
+    csv = auto()
+    json = auto()
+
+
+def _option(panel: str, text: str, metavar: str | None, *names: str, **settings: Any) -> Any:
+    return typer.Option(*names, help=text, metavar=metavar, rich_help_panel=panel, **settings)
+
+
+_reading = functools.partial(_option, "Reading the table (detected unless given)")
+_columns = functools.partial(_option, "Columns and rows")
+_fitting = functools.partial(_option, "Fitting")
+
+
+@dataclass(frozen=True)
+class Reading:
+    sep: Annotated[str | None, _reading("The separator: a character, tab or space.", "CHAR")] = None
+    decimal: Annotated[str | None, _reading("The decimal mark of numbers like 1,234.", "CHAR")] = None
+    encoding: Annotated[str | None, _reading("Such as cp1250.", "NAME")] = None
+    header: Annotated[int | None, _reading("The line that holds the names.", "LINE", min=1)] = None
+    no_header: Annotated[bool, _reading("No line holds names.", None, "--no-header")] = False
+    sheet: Annotated[str | None, _reading("A workbook's sheet.", "NAME")] = None
+    na: Annotated[list[str] | None, _reading("One more mark for a missing value.", "MARK")] = None
+
+    def load(self, path: str, *, every_row: bool = False) -> "Table":
+        from mqgm.io.table import load_table
+
+        if self.no_header and self.header:
+            raise ValueError("--header and --no-header contradict each other")
+        settings: dict[str, Any] = asdict(self) | {"na": self.na or ()}
+        if settings.pop("no_header"):
+            settings["header"] = False
+        try:
+            return load_table(path, keep_empty_rows=every_row, **settings)
+        except ValueError as error:
+            raise ValueError(f"{'standard input' if path == '-' else path}: {error}") from None
+
+
+@dataclass(frozen=True)
+class Columns:
+    exclude: Annotated[list[str] | None, _columns("Leave a column out.", "COL")] = None
+    exog: Annotated[list[str] | None, _columns("Adjust for a column that is not a node.", "COL")] = None
+    category: Annotated[list[str] | None, _columns("As --exog, for numbers that are codes.", "COL")] = None
+    keep: Annotated[list[str] | None, _columns("Use a column that would be left out.", "COL")] = None
+    series: Annotated[str | None, _columns("Names separate runs, which lags never cross.", "COL")] = None
+    consecutive: Annotated[
+        bool, _columns("Lag over jumps in time and blank lines.", None, "--consecutive")
+    ] = False
+
+
+@dataclass(frozen=True)
+class Fitting:
+    quantiles: Annotated[
+        str | None, _fitting("How many levels (19), or the levels, as in 0.1,0.5,0.9.", "LEVELS")
+    ] = None
+    basis: Annotated[str | None, _fitting("rbf, bspline, linear, smoothing_spline or rkhs.", "NAME")] = None
+    lambda1: Annotated[str | None, _fitting("The penalty: auto, cv, stars or a number.", "VALUE")] = None
+    jobs: Annotated[int | None, _fitting("How many cores to use (all).", "N", min=1)] = None
+    seed: Annotated[int | None, _fitting("The random seed (0).", "N", min=0)] = None
+
+    def parameters(self) -> dict[str, Any]:
+        """The estimator's parameters that were set. It checks them, and has the defaults."""
+        lambda1: str | float | None = self.lambda1
+        if self.lambda1 is not None and not self.lambda1.isalpha():
+            lambda1 = number("--lambda1", self.lambda1)
+        given = {
+            "quantiles": None if self.quantiles is None else levels(self.quantiles),
+            "basis": self.basis,
+            "lambda1": lambda1,
+            "n_jobs": self.jobs,
+            "random_state": self.seed,
+        }
+        return {name: value for name, value in given.items() if value is not None}
+
+
+def number(name: str, text: str) -> float:
+    try:
+        return float(text)
+    except ValueError:
+        raise ValueError(f"{name} needs a number, got {text!r}") from None
+
+
+def levels(text: str) -> int | list[float]:
+    return int(text) if text.isdecimal() else [number("--quantiles", level) for level in text.split(",")]
+
+
+def grouped(command: Callable[..., None]) -> Callable[..., None]:
+    """Show Typer each dataclass parameter of `command` as that class's fields."""
+    groups: dict[str, Any] = {}
+    flat: list[inspect.Parameter] = []
+    for parameter in inspect.signature(command).parameters.values():
+        if is_dataclass(parameter.annotation):
+            groups[parameter.name] = parameter.annotation
+        else:
+            flat.append(parameter)
+    for group in groups.values():
+        flat += inspect.signature(group).parameters.values()
+
+    @functools.wraps(command)
+    def run(**values: Any) -> None:
+        for name, group in groups.items():
+            values[name] = group(**{field.name: values.pop(field.name) for field in fields(group)})
+        command(**values)
+
+    flat = [parameter.replace(kind=inspect.Parameter.KEYWORD_ONLY) for parameter in flat]
+    run.__signature__ = inspect.Signature(flat)  # type: ignore[attr-defined]
+    run.__annotations__ = {parameter.name: parameter.annotation for parameter in flat}
+    return run

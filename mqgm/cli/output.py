@@ -1,0 +1,103 @@
+"""Results, on standard output or in a file."""
+
+import json
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import IO
+
+import numpy as np
+import pandas as pd
+from rich.cells import cell_len
+
+from mqgm.cli.console import printable
+from mqgm.cli.options import Format
+from mqgm.io.column import Column
+from mqgm.io.csv_writer import escaped, unescaped, write_csv, write_rows
+from mqgm.io.table import Table
+from mqgm.problem.checks import Floats
+
+
+def require_writable(out: Path | None, source: str | None = None) -> None:
+    if out is None:
+        return
+    if out.suffix.lower() in (".xlsx", ".xls", ".parquet", ".gz", ".zip", ".mqgm"):
+        raise ValueError(f"--out writes text, so the name cannot end in {out.suffix}")
+    if source is not None and out.exists() and Path(source).exists() and out.samefile(source):
+        raise ValueError(f"--out would overwrite the table {source}: give another name")
+    if not out.parent.is_dir():
+        raise ValueError(f"--out: there is no folder {out.parent}")
+
+
+@contextmanager
+def _opened(out: Path | None) -> Iterator[IO[str]]:
+    if out is None:
+        yield sys.stdout
+    else:
+        with out.open("w", encoding="utf-8", newline="") as stream:
+            yield stream
+
+
+def write_frame(frame: pd.DataFrame, style: Format, out: Path | None = None) -> None:
+    with _opened(out) as stream:
+        if style is Format.csv:
+            write_csv(frame, stream)
+        elif style is Format.json:
+            records = frame.astype(object).where(frame.notna(), None).to_dict("records")
+            lines = ",\n ".join(json.dumps(record, ensure_ascii=False) for record in records)
+            stream.write(f"[{lines}]\n")
+        else:
+            stream.writelines(f"{line}\n" for line in _aligned(frame))
+
+
+def _aligned(frame: pd.DataFrame) -> list[str]:
+    """One line per row however narrow the terminal, so that no name is cut and grep works."""
+    columns = []
+    for name, values in frame.items():
+        cells = [str(name), *(_brief(value) for value in values)]
+        cells = [printable(cell) for cell in cells]
+        width = max(map(cell_len, cells))
+        pads = [" " * (width - cell_len(cell)) for cell in cells]
+        right = values.dtype.kind in "iuf"
+        columns.append([pad + cell if right else cell + pad for cell, pad in zip(cells, pads, strict=True)])
+    return ["  ".join(row).rstrip() for row in zip(*columns, strict=True)]
+
+
+def _brief(value: object) -> str:
+    if not isinstance(value, float):
+        return str(value)
+    if np.isnan(value):
+        return ""
+    return f"{value:.3f}" if value == 0 or 0.01 <= abs(value) < 1e9 else f"{value:.2e}"
+
+
+def write_filled(
+    table: Table, fillings: list[dict[str, Floats]], out: Path | None, *, numbered: bool
+) -> None:
+    """Write the table's own cells, in its own dialect, once for each filling of its gaps."""
+    columns = [*filter(None, [table.row_numbers]), *table.columns.values()]
+    counter = "draw"
+    while counter in table.columns:
+        counter += "_"
+    sep = "," if table.sep == " " else table.sep  # spaces cannot show an empty cell
+    with _opened(out) as stream:
+        if table.header is not None:
+            write_rows(
+                [[escaped(unescaped(name)) for name in table.header] + [counter] * numbered], stream, sep
+            )
+        for draw, filling in enumerate(fillings, 1):
+            cells = [_cells(column, filling.get(column.name)) for column in columns]
+            write_rows(zip(*cells, *[[draw] * len(table)] * numbered, strict=True), stream, sep)
+
+
+def _cells(column: Column, filled: Floats | None) -> list[str]:
+    cells: list[str] = column.written().tolist()
+    if column.numbers is None:
+        return [escaped(unescaped(cell)) for cell in cells]
+    if filled is not None:
+        # A value that was also observed keeps its spelling, which matters for TRUE and FALSE.
+        spellings = dict(zip(column.numbers.tolist(), cells, strict=True))
+        for row in np.flatnonzero(column.missing & ~np.isnan(filled)):
+            cells[row] = spellings.get(filled[row]) or column.spell(float(filled[row]))
+    return cells

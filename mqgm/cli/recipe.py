@@ -1,0 +1,87 @@
+"""From a table's columns to a model's inputs, in the same way when fitting and ever after."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from mqgm.cli.clock import find_breaks
+from mqgm.fitting.lags import earlier_rows, lag_name, lagged
+from mqgm.io.column import Column
+from mqgm.io.messages import counted, listed, quoted
+from mqgm.io.table import Table
+from mqgm.problem.checks import Floats, Indices
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """Saved with a model, so its fields belong to the file format. The model itself knows `exog`."""
+
+    nodes: list[str]
+    exog: dict[str, list[str] | None]  # each column's categories, or None if it holds numbers
+    lags: int = 0
+    series: str | None = None
+    consecutive: bool = False
+
+    @property
+    def names(self) -> list[str]:
+        """The model's columns: the nodes, and then their lags."""
+        return self.nodes + [lag_name(name, lag + 1) for lag in range(self.lags) for name in self.nodes]
+
+    def earlier(self, table: Table) -> Indices:
+        """Each row's predecessors, as `earlier_rows` gives them."""
+        if self.lags >= len(table):
+            raise ValueError(
+                f"the table has {counted(len(table), 'row')}, too few for {counted(self.lags, 'lag')}"
+            )
+        labels = None
+        if self.series is not None:
+            column = table.find(self.series)
+            if column.missing.any():
+                line = table.lines[np.argmax(column.missing)]
+                raise ValueError(f"series column {quoted(column.name)} has no value in line {line}")
+            labels = np.array(column.categories())
+        breaks = None if self.consecutive else find_breaks(table, labels)
+        return earlier_rows(len(table), self.lags, labels, breaks)
+
+    def values(self, table: Table, earlier: Indices | None = None) -> pd.DataFrame:
+        """The nodes and, given `earlier`, their lags. There is one row for each of the table's."""
+        values = np.column_stack([_numbers(table, table.find(name)) for name in self.nodes])
+        if earlier is None:
+            return pd.DataFrame(values, columns=self.nodes)
+        if taken := set(self.nodes) & set(self.names[len(self.nodes) :]):
+            raise ValueError(f"--lags would add {listed(sorted(taken))}, which the table already has")
+        return pd.DataFrame(np.hstack([values, *lagged(values, earlier).swapaxes(0, 1)]), columns=self.names)
+
+    def exog_values(self, table: Table) -> pd.DataFrame | None:
+        parts: dict[str, Floats | pd.Categorical] = {}
+        for name, categories in self.exog.items():
+            column = table.find(name)
+            if categories is None:
+                parts[name] = _numbers(table, column)
+                continue
+            labels, known = column.categories(), {None, *categories}
+            for row in (row for row, label in enumerate(labels) if label not in known):
+                raise ValueError(
+                    f"column {quoted(name)} has {quoted(labels[row])} in line {table.lines[row]}, "
+                    f"but the model knows only {listed(categories)}"
+                )
+            parts[name] = pd.Categorical(labels, categories)
+        return pd.DataFrame(parts) if parts else None
+
+
+def _numbers(table: Table, column: Column) -> Floats:
+    if column.numbers is None:
+        row = np.argmin(column.missing)
+        raise ValueError(
+            column.fault
+            or f"column {quoted(column.name)} must hold numbers, but has "
+            f"{quoted(column.written()[row])} in line {table.lines[row]}"
+        )
+    for row in np.flatnonzero(np.isinf(column.numbers))[:1]:
+        cell = column.written()[row]
+        raise ValueError(
+            f"column {quoted(column.name)} has an infinite value in line {table.lines[row]} "
+            f"(data row {row + 1}): correct it, or mark it as missing with --na={cell}"
+        )
+    return column.numbers

@@ -1,0 +1,184 @@
+"""Which of a table's columns become nodes, and why the others do not."""
+
+import logging
+
+import numpy as np
+
+from mqgm.cli.clock import is_numeric_date, words_of
+from mqgm.cli.options import Columns
+from mqgm.cli.recipe import Recipe
+from mqgm.io.column import Column
+from mqgm.io.layout import SUMMARY
+from mqgm.io.messages import counted, listed, quoted
+from mqgm.io.table import Table
+
+logger = logging.getLogger(__name__)
+
+_SURE_IDENTIFIERS = {"id", "ids", "identifier", "uuid", "rownames", "zip", "zipcode", "postcode", "fips"}
+_LIKELY_IDENTIFIERS = {"index", "idx", "row", "obs", "no", "nr", "number", "key", "code", "serial", "case"}
+_LIKELY_IDENTIFIERS |= {"record", "sample", "subject", "patient", "participant", "respondent", "unnamed"}
+
+
+def choose_recipe(table: Table, options: Columns, lags: int, *, drops_rows: bool = True) -> Recipe:
+    """Give each column its part, and note every one that is left out unasked."""
+    parts = _requested_parts(table, options)
+    if not lags and (options.series or options.consecutive):
+        raise ValueError("--series and --consecutive apply only with --lags")
+
+    nodes: list[Column] = []
+    left_out: dict[str, list[str]] = {}
+    for place, (name, column) in enumerate(table.columns.items()):
+        reason = None if name in parts else _reason_to_leave_out(column, first=place == 0)
+        if reason:
+            left_out.setdefault(reason, []).append(name)
+        elif parts.get(name, "--keep") == "--keep":
+            nodes.append(column)
+    counters = left_out.get("row numbers", [])
+    if len(nodes) == 1 and counters and not lags:  # then the count is one of the two variables
+        nodes.insert(0, table.columns[left_out.pop("row numbers")[0]])
+    for column in nodes:
+        if column.numbers is None:
+            raise ValueError(
+                column.fault or f"column {quoted(column.name)} holds text, so it cannot be a node"
+            )
+    for reason, names in left_out.items():
+        logger.info("left out %s: %s%s", listed(names), reason, _way_back(reason, table, names))
+
+    if drops_rows:
+        nodes = _without_gap_ridden(nodes, kept=set(parts))
+    if len(nodes) < (1 if lags else 2):
+        raise ValueError(
+            f"a graph needs two columns of numbers, but the table leaves {len(nodes)}; "
+            f"its columns are {listed(table.columns)}"
+        )
+    _warn_of_subtotals(table)
+    exog = {
+        name: _categories(table.columns[name], forced=part == "--category")
+        for name, part in parts.items()
+        if part in ("--exog", "--category")
+    }
+    series = table.find(options.series).name if options.series else None
+    return Recipe([column.name for column in nodes], exog, lags, series, options.consecutive)
+
+
+def _requested_parts(table: Table, options: Columns) -> dict[str, str]:
+    asked = {
+        "--exclude": options.exclude,
+        "--exog": options.exog,
+        "--category": options.category,
+        "--keep": options.keep,
+    }
+    parts: dict[str, str] = {}
+    for flag, values in asked.items():
+        for name in (name for value in values or () for name in _names_in(value, table)):
+            if {parts.setdefault(name, flag), flag} == {"--exog", "--category"}:
+                parts[name] = "--category"
+            elif parts[name] != flag:
+                raise ValueError(f"column {quoted(name)} is given to both {parts[name]} and {flag}")
+    if options.series:
+        parts.setdefault(table.find(options.series).name, "--series")
+    return parts
+
+
+def _names_in(value: str, table: Table) -> list[str]:
+    """One name or, if no column is called that, a list with commas."""
+    try:
+        return [table.find(value).name]
+    except ValueError:
+        return [table.find(name).name for name in value.split(",")]
+
+
+def _reason_to_leave_out(column: Column, *, first: bool) -> str | None:
+    words = words_of(column.name)
+    sure = bool(words) and words[-1] in _SURE_IDENTIFIERS
+    if column.missing.all():
+        return "no values"
+    if column.is_dates or is_numeric_date(column):
+        return "dates or times"
+    if column.numbers is None:
+        return "identifiers" if sure else None if column.fault else "text"
+    if not column.is_whole:
+        return None
+    known = column.numbers[~column.missing]
+    distinct = len(np.unique(known)) == len(known)
+    likely = not words or words[-1] in _LIKELY_IDENTIFIERS or words[0] == "unnamed"
+    serial = column.name.lower().endswith("id") and (np.diff(known) > 0).all()
+    if sure or serial or (distinct and likely):
+        return "identifiers"
+    return "row numbers" if first and len(known) > 4 and (np.diff(known) == 1).all() else None
+
+
+def _way_back(reason: str, table: Table, names: list[str]) -> str:
+    columns = [table.columns[name] for name in names]
+    if reason == "text" and any(1 < len(set(column.labels())) <= len(table) / 10 for column in columns):
+        return " (--exog COL adjusts for categories)"
+    numeric = any(column.numbers is not None and not column.missing.all() for column in columns)
+    return " (--keep COL overrides this)" if numeric else ""
+
+
+def _without_gap_ridden(nodes: list[Column], kept: set[str]) -> list[Column]:
+    """Leave out the columns to blame if fewer than half of the rows are complete."""
+    if not nodes:
+        return nodes
+    gaps = np.column_stack([column.missing for column in nodes])
+    gaps = gaps[~gaps.all(axis=1)]  # an empty row is no column's fault
+    if not len(gaps):
+        return nodes
+    shares = gaps.mean(axis=0) * [column.name not in kept for column in nodes]
+
+    def complete(out: np.ndarray) -> int:
+        return int((~gaps[:, ~out].any(axis=1)).sum())
+
+    out = np.zeros(len(nodes), dtype=bool)
+    before = complete(out)
+    while complete(out) < len(gaps) / 2 and shares[~out].any():
+        # Columns with about as many gaps go together. Keeping some would keep only the rows of their era.
+        out |= shares >= shares[~out].max() * 2 / 3
+    # Gaps that are scattered over all columns are no column's fault.
+    mildest, worst_kept = shares[out].min(initial=1), shares[~out].max(initial=0)
+    scattered = mildest < 0.4 and (out.mean() > 0.5 or worst_kept > mildest / 2)
+    if scattered or (~out).sum() < 2 or complete(out) < len(gaps) / 2:
+        out = shares > 0.5
+        if (~out).sum() < 2:
+            out[:] = False
+    if out.any():
+        logger.info(
+            "left out %s: so many gaps that only %d of %s would remain (--keep COL overrides this)",
+            listed(column.name for column, gone in zip(nodes, out, strict=True) if gone),
+            before,
+            counted(len(gaps), "row"),
+        )
+    if complete(out) < len(gaps) / 2:
+        logger.warning("most rows have a gap somewhere; `mqgm fit --missing impute` uses them all")
+    return [column for column, gone in zip(nodes, out, strict=True) if not gone]
+
+
+def _categories(column: Column, *, forced: bool) -> list[str] | None:
+    """The categories, or None for a column of numbers."""
+    if column.missing.all():
+        raise ValueError(f"exogenous column {quoted(column.name)} has no values")
+    if not forced and column.fault:
+        raise ValueError(f"{column.fault}; or, if it holds categories, use --category")
+    if not forced and column.numbers is not None:
+        return None
+    labels, counts = np.unique([label for label in column.categories() if label], return_counts=True)
+    if len(labels) > counts.sum() / 2:
+        raise ValueError(
+            f"exogenous column {quoted(column.name)} has {len(labels)} different values in "
+            f"{counts.sum()} rows: too many to be categories"
+        )
+    folded = {label.casefold() for label in labels}
+    if len(folded) < len(labels):
+        logger.warning("column %s has categories that differ only in case", quoted(column.name))
+    noun = "1 category" if len(labels) == 1 else f"{len(labels)} categories"
+    logger.info("exogenous column %s is encoded as %s", quoted(column.name), noun)
+    return labels.tolist()
+
+
+def _warn_of_subtotals(table: Table) -> None:
+    for column in table.columns.values():
+        if column.numbers is None:
+            cells = np.strings.lower(column.written())
+            for row in np.flatnonzero(np.strings.find(cells, "total") >= 0)[:1]:
+                if SUMMARY.fullmatch(cells[row]):
+                    logger.warning("line %d may be a total, but is used as data", table.lines[row])

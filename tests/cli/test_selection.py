@@ -1,0 +1,76 @@
+import io
+import logging
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from mqgm.cli.options import Columns
+from mqgm.cli.selection import choose_recipe
+from mqgm.io.table import load_table
+
+RNG = np.random.default_rng(0)
+BASE = pd.DataFrame(RNG.normal(size=(100, 6)), columns=list("abcdef"))
+COUNT = np.arange(100)
+
+
+def recipe(frame, **options):
+    return choose_recipe(load_table(io.StringIO(frame.to_csv(index=False))), Columns(**options), 0)
+
+
+@pytest.mark.parametrize(
+    ("name", "values"),
+    [
+        ("who", [f"p{i}" for i in COUNT]),
+        ("when", pd.date_range("2024-01-01", periods=100).strftime("%d.%m.%Y")),
+        ("when", pd.date_range("2024-01-01", periods=100).strftime("%Y%m%d")),
+        ("Order date", 45000 + 3 * COUNT),
+        ("PatientID", COUNT // 2),
+        ("sample_no", RNG.permutation(100)),
+        ("n", COUNT + 1),
+        ("blank", np.nan),
+        ("sparse", np.where(COUNT < 70, np.nan, 1.5 * COUNT)),
+    ],
+)
+def test_left_out_with_a_note(name, values, caplog):
+    with caplog.at_level(logging.INFO):
+        assert recipe(pd.concat([pd.DataFrame({name: values}, COUNT), BASE], axis=1)).nodes == list(BASE)
+    assert f"left out {name!r}" in caplog.text
+
+
+@pytest.mark.parametrize("name", ["NO", "index", "lipid", "humid", "days to date", "sample"])
+def test_measurements_with_suspicious_names_stay(name):
+    assert name in recipe(BASE.assign(**{name: COUNT % 17})).nodes
+
+
+def test_keep_overrides():
+    frame = BASE.assign(id=COUNT, sparse=np.where(COUNT < 70, np.nan, COUNT))
+    assert recipe(frame, keep=["ID,sparse"]).nodes == list(frame)
+
+
+def test_only_the_columns_to_blame_for_gaps_go():
+    frame = BASE.assign(a=BASE["a"].mask(COUNT < 90), b=BASE["b"].mask(COUNT > 70))
+    assert recipe(frame).nodes == list("bcdef")
+    assert recipe(BASE.mask(np.random.default_rng(1).random(BASE.shape) < 0.2)).nodes == list(BASE)
+
+
+def test_columns_of_different_eras_go_together():
+    frame = BASE.assign(a=BASE["a"].mask(COUNT < 45), b=BASE["b"].mask(COUNT > 52))
+    assert recipe(frame).nodes == list("cdef")
+
+
+def test_a_stray_word_matters_only_in_a_column_that_is_used():
+    frame = BASE.assign(a=BASE["a"].astype(object).mask(COUNT == 7, "oops"))
+    with pytest.raises(ValueError, match="'oops' in line 9"):
+        recipe(frame)
+    assert recipe(frame, exclude=["a"]).nodes == list("bcdef")
+
+
+def test_real_exports(data):
+    def left_out(name):
+        table = load_table(data / name)
+        return set(table.columns) - set(choose_recipe(table, Columns(), 0).nodes)
+
+    assert left_out("barro.csv") == {"country"}
+    assert left_out("airquality.csv") == set()
+    assert left_out("ilinet_export.csv") == {"REGION TYPE", "REGION", "AGE 25-49", "AGE 25-64", "AGE 50-64"}
