@@ -37,8 +37,8 @@ _LINKS: dict[str, Callable[[Floats, Floats], Floats]] = {
 
 # Ways for a standard normal column to be heavily tied: a coin, a rare event, small counts, mostly zeros.
 _TIES: tuple[Callable[[Floats], Floats], ...] = (
-    lambda z: 1.0 * (z > 0),
-    lambda z: 1.0 * (z > 1.28),
+    lambda z: np.where(z > 0, 1.0, 0.0),
+    lambda z: np.where(z > 1.28, 1.0, 0.0),
     lambda z: np.floor(np.exp(0.7 * z)),
     lambda z: np.maximum(z - 0.52, 0),
 )

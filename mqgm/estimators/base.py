@@ -55,8 +55,8 @@ def announce(notes: Iterable[Note], stacklevel: int) -> None:
             logger.info("%s", note.text)
 
 
-class QuantileEstimator(BaseEstimator):
-    """Base of `MQGM`, which has no `y`, and of `MultiQuantileRegressor`."""
+class TableEstimator(BaseEstimator):
+    """An estimator that remembers the columns of its table, and reads new rows to match."""
 
     _saved: ClassVar[dict[str, str]] = {
         "labels": "_labels",
@@ -64,6 +64,38 @@ class QuantileEstimator(BaseEstimator):
         "exog": "_exog",
         "sample": "_sample",
     }
+
+    def _remember(self, table: Table, coding: ExogCoding | None = None) -> None:
+        """Forget any earlier fit, and keep the columns of this one."""
+        for name in [name for name in vars(self) if name.endswith("_") and not name.startswith("_")]:
+            delattr(self, name)
+        self._labels, self._library = table.labels, table.library
+        self._exog = coding or ExogCoding(labels=[], by_name=False, categories=[])
+        self.n_features_in_ = len(self._labels)
+        if self._library and all(isinstance(label, str) for label in self._labels):
+            self.feature_names_in_ = np.array(self._labels, dtype=object)
+
+    def _read(self, X: Any, allow_nan: bool = False) -> Floats:
+        """New rows, with the columns in the order of the fit."""
+        check_is_fitted(self)
+        table = Table.of("X", X).matched(self._labels, self._library is not None, type(self).__name__)
+        return table.numbers(allow_nan)
+
+    def _read_exog(self, exog: Any, n_rows: int) -> Floats:
+        """The encoded exogenous columns of new rows."""
+        coding, table = self._exog, exog_table(exog, n_rows)
+        if coding["labels"] and exog is None:
+            raise ValueError(
+                f"exog is needed: the model was fitted with the columns {listed(coding['labels'])}"
+            )
+        if table.labels and not coding["labels"]:
+            raise ValueError("exog was given, but the model was fitted without it")
+        by_name = coding["by_name"] and np.ndim(exog) != 1
+        return encode(table.matched(coding["labels"], by_name, type(self).__name__), coding)
+
+
+class QuantileEstimator(TableEstimator):
+    """Base of `MQGM`, which has no `y`, and of `MultiQuantileRegressor`."""
 
     def __init__(
         self,
@@ -136,7 +168,10 @@ class QuantileEstimator(BaseEstimator):
             if len(y) != len(values):
                 raise ValueError(f"y has {len(y)} entries, but X has {len(values)} rows")
             values, names, targets = np.column_stack([values, y]), (*labels, "y"), (len(labels),)
-        weights, outside = checks.row_weights(sample_weight, len(values)), exog_table(exog, len(values))
+        weights = checks.row_weights(
+            None if sample_weight is None else np.asarray(sample_weight), len(values)
+        )
+        outside = exog_table(exog, len(values))
 
         gaps = np.hstack([np.isnan(values), exog_gaps(outside)]) & (weights > 0)[:, None]
         all_names = [*names, *outside.labels]
@@ -160,16 +195,7 @@ class QuantileEstimator(BaseEstimator):
         notes = training.notes + fitted.notes
         announce(notes, stacklevel=3)
 
-        for name in [name for name in vars(self) if name.endswith("_") and not name.startswith("_")]:
-            delattr(self, name)
-        self._labels, self._library, self._exog = (
-            training.table.labels,
-            training.table.library,
-            training.coding,
-        )
-        self.n_features_in_ = len(self._labels)
-        if self._library and all(isinstance(label, str) for label in self._labels):
-            self.feature_names_in_ = np.array(self._labels, dtype=object)
+        self._remember(training.table, training.coding)
         rows = task.rows.merged()
         sample = rows.thinned(_SAMPLE_ROWS)
         self._sample = (sample.values, sample.exog, sample.weights)
@@ -187,7 +213,7 @@ class QuantileEstimator(BaseEstimator):
         return fitted
 
     def _folds(self, training: Training, groups: Any) -> Iterator[tuple[Indices, Indices]]:
-        """The splitter sees the user's rows, so that its indices and the groups mean what the user expects."""
+        """The splitter sees the user's rows, so that indices and groups mean what the user expects."""
         kept = training.kept
         place, y = np.cumsum(kept) - 1, np.zeros(len(kept))
         y[kept] = training.task.rows.values[:, -1]
@@ -196,24 +222,6 @@ class QuantileEstimator(BaseEstimator):
         )
         for train, test in splits:
             yield place[train][kept[train]], place[test][kept[test]]
-
-    def _read(self, X: Any, allow_nan: bool = False) -> Floats:
-        """New rows, with the columns in the order of the fit."""
-        check_is_fitted(self)
-        table = Table.of("X", X).matched(self._labels, self._library is not None, type(self).__name__)
-        return table.numbers(allow_nan)
-
-    def _read_exog(self, exog: Any, n_rows: int) -> Floats:
-        """The encoded exogenous columns of new rows."""
-        coding, table = self._exog, exog_table(exog, n_rows)
-        if coding["labels"] and exog is None:
-            raise ValueError(
-                f"exog is needed: the model was fitted with the columns {listed(coding['labels'])}"
-            )
-        if table.labels and not coding["labels"]:
-            raise ValueError("exog was given, but the model was fitted without it")
-        by_name = coding["by_name"] and np.ndim(exog) != 1
-        return encode(table.matched(coding["labels"], by_name, type(self).__name__), coding)
 
 
 def _complete_rows(gaps: Mask, weights: Floats, names: list[Hashable]) -> tuple[Mask, list[Note]]:
@@ -252,8 +260,8 @@ def _imputed(task: Task, options: Options) -> Task:
     if isinstance(options.lambda1, str) or not task.is_graph:
         options = replace(options, lambda1="auto")
 
-    def fit(filled: Floats) -> QuantileModel:
-        graph = Task(replace(rows, values=filled), task.names, width, tuple(range(width)))
+    def fit(filled: Floats, weights: Floats = rows.weights) -> QuantileModel:
+        graph = Task(Rows(filled, rows.exog, weights), task.names, width, tuple(range(width)))
         return fit_task(graph, options, describe=False).model
 
     seed = int(generator(options.random_state).integers(2**31))

@@ -40,8 +40,8 @@ def learn_coding(table: Table, kept: Mask) -> ExogCoding:
         found = sorted(set(_texts(column)[kept])) if _is_categorical(column) else None
         if found and len(found) > max(kept.sum() / 2, 10):
             raise ValueError(
-                f"{table.where(position)} has {len(found)} categories in {kept.sum()} rows, which is too many "
-                "to fit: it looks like an identifier"
+                f"{table.where(position)} has {len(found)} categories in {kept.sum()} rows, which is too "
+                "many to fit: it looks like an identifier"
             )
         categories.append(found)
     return {"labels": table.labels, "by_name": table.library is not None, "categories": categories}

@@ -10,12 +10,13 @@ from numpy.typing import ArrayLike
 from mqgm.estimators.base import QuantileEstimator, logger
 from mqgm.estimators.parameters import column_position
 from mqgm.estimators.persistence import SaveMixin
+from mqgm.estimators.presentation import GraphPictureMixin
 from mqgm.estimators.sampling import JointMixin
 from mqgm.fitting.links import merge_sides
 from mqgm.fitting.procedure import Fitted
 
 
-class MQGM(JointMixin, SaveMixin, QuantileEstimator):
+class MQGM(GraphPictureMixin, JointMixin, SaveMixin, QuantileEstimator):
     """Each column's quantiles as a sparse additive function of the others, and the graph that they imply.
 
     Parameters
@@ -24,9 +25,9 @@ class MQGM(JointMixin, SaveMixin, QuantileEstimator):
         A count r means the levels ``1/(r+1), ..., r/(r+1)``. Given levels are sorted.
     basis : str, object or dict, default="rbf"
         ``"rbf"`` and ``"bspline"`` are functions of a column's rank. ``"linear"``, ``"even_rbf"`` (the
-        paper's), ``"smoothing_spline"`` and ``"rkhs"`` are functions of its values. Your own basis is a function
-        from a vector to an (n, m) array, or a scikit-learn transformer of one column. A dict chooses by column,
-        and leaves the rest at ``"rbf"``.
+        paper's), ``"smoothing_spline"`` and ``"rkhs"`` are functions of its values. Your own basis is a
+        function from a vector to an (n, m) array, or a scikit-learn transformer of one column. A dict chooses
+        by column, and leaves the rest at ``"rbf"``.
     n_basis : int or "auto", default="auto"
         Features per column. "auto" selects with 6, and refits with 9 to 12.
     kernel : str, callable or dict, default="gaussian"
@@ -109,8 +110,8 @@ class MQGM(JointMixin, SaveMixin, QuantileEstimator):
     def as_published(cls, lambda1: float | str, **options: Any) -> Self:
         """The estimator of Ali, Kolter and Tibshirani (2016).
 
-        It has 10 Gaussian bumps spread evenly over each column's range, a group for each level and the OR rule,
-        and it neither reweights nor refits.
+        It has 10 Gaussian bumps spread evenly over each column's range, a group for each level and the OR
+        rule, and it neither reweights nor refits.
 
         Parameters
         ----------
@@ -126,7 +127,8 @@ class MQGM(JointMixin, SaveMixin, QuantileEstimator):
         True
         """
         published = {"basis": "even_rbf", "group": "level", "edge_rule": "or", "reweight": 0, "refit": False}
-        return cls(lambda1=lambda1, **(published | options))
+        options = published | options
+        return cls(lambda1=lambda1, **options)
 
     def fit(
         self,

@@ -71,7 +71,7 @@ def resolve_options(parameters: Mapping[str, Any], labels: Sequence[Hashable], l
         solver=checks.one_of("solver", parameters["solver"], ("admm", "scs", "clarabel")),
         tol=checks.number("tol", parameters["tol"], positive=True),
         max_iter=checks.integer("max_iter", parameters["max_iter"], 1),
-        n_jobs=n_jobs,
+        n_jobs=None if n_jobs is None else int(n_jobs),
         random_state=parameters["random_state"],
         verbose=bool(verbose)
         if isinstance(verbose, Integral)

@@ -127,4 +127,4 @@ def edge_stability(
         raise ValueError(f"exog and sample_weight are for an MQGM, but model is {model!r}")
     table = X if hasattr(X, "shape") else np.asarray(X)
     chosen = resamples(table.shape[0], count, getattr(model, "random_state", 0))
-    return sum(clone(model).fit(_safe_indexing(table, rows)).adjacency_ / count for rows in chosen)
+    return np.mean([clone(model).fit(_safe_indexing(table, rows)).adjacency_ for rows in chosen], axis=0)

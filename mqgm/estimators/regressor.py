@@ -13,11 +13,12 @@ from mqgm.estimators.base import QuantileEstimator
 from mqgm.estimators.distribution import TargetMixin
 from mqgm.estimators.parameters import column_position
 from mqgm.estimators.persistence import SaveMixin
+from mqgm.estimators.presentation import TargetPictureMixin
 from mqgm.estimators.tables import Table, column_numbers
 from mqgm.problem.checks import Floats
 
 
-class MultiQuantileRegressor(TargetMixin, SaveMixin, RegressorMixin, QuantileEstimator):
+class MultiQuantileRegressor(TargetPictureMixin, TargetMixin, SaveMixin, RegressorMixin, QuantileEstimator):
     """Quantiles of one target that never cross, as a sparse additive function of the predictors.
 
     It takes the parameters of `mqgm.MQGM`, which applies this procedure to each column. Two differ.

@@ -61,13 +61,20 @@ class Block:
                 self.column, self.knots, np.c_[values[:, 0], steps], np.zeros((2, coef.shape[1]))
             )
             return table, np.triu(np.ones((coef.shape[1],) * 2))
-        _, sizes, directions = np.linalg.svd(values, full_matrices=False)
+        slopes = self._end_slopes(values)
+        # The slopes join in over the knots' range, so that the compression keeps them too.
+        _, sizes, directions = np.linalg.svd(np.r_[values, slopes * np.ptp(self.knots)], full_matrices=False)
         directions = directions[
             : max(1, np.count_nonzero(sizes > (1e-13 if self.shape else 1e-7) * sizes[0]))
         ]
-        values = values @ directions.T
-        slopes = (values[[1, -1]] - values[[0, -2]]) / np.diff(self.knots)[[0, -1], None]
-        return FeatureTable(self.column, self.knots, values, slopes), directions
+        return FeatureTable(self.column, self.knots, values @ directions.T, slopes @ directions.T), directions
+
+    def _end_slopes(self, values: Floats) -> Floats:
+        """Splines and bent shapes go on along their tangent. For the rest, a long chord is steadier."""
+        is_bent = self.shape and {"convex", "concave"} & set(self.shape.names)
+        span = 1 if is_bent or isinstance(self.term, SplineTerm) else max(len(values) // 4, 1)
+        inner, outer = [span, -1 - span], [0, -1]
+        return (values[outer] - values[inner]) / (self.knots[outer] - self.knots[inner])[:, None]
 
 
 @dataclass(frozen=True, eq=False)
@@ -182,15 +189,18 @@ class BlockMaker:
         knots, nearest = self._snapped()
         values = self._own_features(knots)
         shares = np.bincount(nearest, self.weights, len(knots)) / self.weights.sum()
-        centred = values - shares @ values
-        variances, directions = np.linalg.eigh((centred.T * shares) @ centred)
-        kept = variances > _NEGLIGIBLE**1.5
-        if not kept.any():
+        size, centred = np.abs(values).max(), values - shares @ values
+        if np.abs(centred).max() <= _NEGLIGIBLE * size:
             return []
-        variances = variances[kept]
         if not self.options.strong:
-            # Orthonormal, or the penalty would favour the flat parts of a skewed column.
-            values, variances = centred @ directions[:, kept] / np.sqrt(variances), np.ones(kept.sum())
+            values = centred / np.sqrt((shares @ centred**2).sum())
+        if self.basis in bases.RANK_BASES and not self.options.strong:
+            # The line gets a feature of its own, or the penalty would flatten the tail of a skewed column.
+            line = bases.unit_interval(knots) - shares @ bases.unit_interval(knots)
+            values = centred = np.c_[values, line / np.sqrt(shares @ line**2)]
+        elif not self.options.strong:
+            centred = values
+        variances = np.linalg.eigvalsh((centred.T * shares) @ centred).clip(0)
         values = values / np.sqrt(variances.sum())
         x = (knots - self.margin.median) / self.margin.scale
         term = BasisTerm(values[nearest], x=x[nearest], shape=shape.names, shape_levels=shape.levels)
@@ -221,9 +231,7 @@ class BlockMaker:
                 length = np.sum(np.diff(typical) ** 0.75) ** 4 / 64
                 place = place * (AUTO_LAMBDA2 * (np.pi * self.size / 2) ** 4 / (total * length)) ** (1 / 3)
             return Block(self.column, SplineTerm(place[rows], **constraint), knots, place, shape)
-        term = KernelTerm(
-            place[rows], KERNELS.get(kernel, kernel) if isinstance(kernel, str) else kernel, **constraint
-        )
+        term = KernelTerm(place[rows], KERNELS[kernel] if isinstance(kernel, str) else kernel, **constraint)
         if auto:
             # The two norms count equally for the kernel's third eigenfunction.
             eigenvalues = np.linalg.eigvalsh(term.matrix(typical, typical))[-3:] / len(typical)

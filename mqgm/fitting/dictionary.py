@@ -18,6 +18,7 @@ from mqgm.fitting.task import Task
 from mqgm.model.quantiles import Conditional, FeatureTable, QuantileModel
 from mqgm.problem.checks import Floats, Mask
 
+_ROUGH = 30
 _MAX_RANK = 32  # directions of a spline or kernel term; the penalty leaves nothing of the rest
 
 
@@ -29,6 +30,11 @@ class Penalty:
     weights: Floats  # make every irrelevant term equally unlikely to enter
     typical: Floats  # an irrelevant term's score
     freedom: Floats  # effective number of features
+
+    @property
+    def rough(self) -> "Penalty":
+        """The same at a looser tolerance, for a solve that only prepares the next step."""
+        return replace(self, settings=replace(self.settings, tol=min(_ROUGH * self.settings.tol, 0.1)))
 
 
 @dataclass(frozen=True, eq=False)

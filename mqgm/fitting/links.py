@@ -24,24 +24,30 @@ class Link:
 
     strength: float
     kind: str
-    fit: float  # the information that a change of location and scale accounts for, in nats
+    fit: float  # the information that a change of this kind accounts for, in nats
 
 
-def describe_links(test: ScoreTest, neighbours: Indices, values: Floats) -> dict[int, Link]:
-    """Describe each neighbour of a target, given the others. `values` holds the predictors."""
-    if not len(neighbours):
-        return {}
+def describe_links(test: ScoreTest, around: dict[int, Indices], values: Floats) -> dict[int, Link]:
+    """Describe each neighbour of a target, given the other neighbours of both.
+
+    `around` maps the target's neighbours to theirs, and `values` holds the predictors.
+    """
     probes = test.probes
-    alone = test.test(test.residual({}), neighbours).surprise.max(axis=1)
-    limit = int(min(_MOST_GIVEN, probes.total / 5))
-    leading = neighbours[np.argsort(-alone, kind="stable")[:limit]]
-    plenty = probes.counts[leading].sum() <= probes.total / 4
-    given = {int(column): probes.counts[column] if plenty else 1 for column in leading}
-    test.detect_common_scale(given)
+    nearby = np.unique(np.concatenate([list(around), *around.values()]))
+    alone = test.test(test.residual({}), nearby).surprise.max(axis=1)
+    ranked = nearby[np.argsort(-alone, kind="stable")]
+
+    def allowing_for(columns: Indices) -> dict[int, int]:
+        columns = columns[: int(min(_MOST_GIVEN, probes.total / 5))]
+        count = max(int(probes.total / 8 / max(len(columns), 1)), 1)
+        return {int(column): min(probes.counts[column], count) for column in columns}
+
+    is_own = np.isin(ranked, list(around))
+    test.detect_common_scale(allowing_for(ranked[is_own]))
     links = {}
-    for column in neighbours.tolist():
-        others = {other: count for other, count in given.items() if other != column}
-        links[column] = _describe(test, others, column, values[:, column])
+    for column, theirs in around.items():
+        given = allowing_for(ranked[(is_own | np.isin(ranked, theirs)) & (ranked != column)])
+        links[column] = _describe(test, given, column, values[:, column])
     return links
 
 
@@ -56,22 +62,36 @@ def _describe(test: ScoreTest, given: dict[int, int], column: int, x: Floats) ->
     outcome = test.test(residual, np.array([column]))
     correlations, variances = outcome.correlations[0], outcome.variances[0]
     rows = max(residual.freedom, 1.0)
-    noise = (variances.max(axis=1).sum() + variances.max(axis=0).sum() - 2) / rows
     largest = np.linalg.norm(correlations, 2) ** 2
-    strength = np.sqrt(max(largest - max(noise, 0) * (1 - largest), correlations[0, 0] ** 2))
+    strength = _strength(test, residual, outcome, column)
 
     squares = rows * correlations**2
     centre, spread = (squares - variances).sum(axis=0)[:2]
     trend = squares[0, 0]
-    strength = float(min(strength, 1.0))
     if surprise_of(squares[:5, 1:].sum(), variances[:5, 1:].sum()) > _CLEAR and trend < 0.8 * rows * largest:
         middle = test.test(test.residual(given, _QUARTILES), np.array([column])).surprise.max()
         if middle < _CLEAR / 2 and outcome.surprise.max() > 3 * middle:
             return Link(strength, "tails", 0.0)
     kind = "spread" if spread > 1.5 * max(centre, trend) else _centre_kind(test, outcome, column, x, rows)
     # A trend reads the same from both ends, so where it prevails there is nothing to compare.
-    prevails = kind in ("up", "down") and trend > 0.5 * rows * strength**2
-    return Link(strength, kind, np.inf if prevails else _location_scale_fit(test, residual, column))
+    prevails = kind in ("up", "down") and trend > 0.5 * rows * largest
+    return Link(strength, kind, np.inf if prevails else _fit(test, residual, column, kind))
+
+
+def _strength(test: ScoreTest, residual: Residual, outcome: Outcome, column: int) -> float:
+    """The largest partial correlation of a probe with a contrast, less what noise or a few rows give it."""
+    shares, variances = test.probes.shares, outcome.variances[0]
+    probes = test.whitened(residual, column, outcome, 0)
+    left, _, right = np.linalg.svd(outcome.correlations[0, : len(probes)])
+
+    def squared(first: Floats, second: Floats) -> float:
+        covariance = np.cov(np.clip([first, second], -2.5, 2.5), aweights=shares, bias=True)
+        return covariance[0, 1] ** 2 / max(covariance[0, 0] * covariance[1, 1], 0.5)
+
+    largest = squared(left[:, 0] @ probes, right[0] @ residual.contrasts)
+    noise = (variances.max(axis=1).sum() + variances.max(axis=0).sum() - 2) / max(residual.freedom, 1.0)
+    trend = squared(probes[0], residual.contrasts[0])
+    return float(np.sqrt(max(largest - max(noise, 0) * (1 - largest), trend)))
 
 
 def _centre_kind(test: ScoreTest, outcome: Outcome, column: int, x: Floats, rows: float) -> str:
@@ -87,18 +107,19 @@ def _centre_kind(test: ScoreTest, outcome: Outcome, column: int, x: Floats, rows
     return "up" if rises else "down"
 
 
-def _location_scale_fit(test: ScoreTest, residual: Residual, column: int) -> float:
-    """How far the target's entropy falls when its location and scale follow the predictor."""
+def _fit(test: ScoreTest, residual: Residual, column: int, kind: str) -> float:
+    """How far the target's entropy falls when its scale, or else its location, follows the predictor."""
     if test.is_tied:
         return 0.0
     shares = test.probes.shares
     probes = test.probes.values[column, : test.probes.counts[column]]
     before = test.without(test.raw.clip(-20, 20)[None], residual.given)[0]
-    after = before - (probes @ (before * shares)) @ probes
-    size = np.abs(after)
+    if kind != "spread":
+        return _entropy(before, shares) - _entropy(test.without(before[None], probes)[0], shares)
+    size = np.abs(before)
     mean = shares @ size + 1e-12
     scale = (mean + (probes @ (size * shares)) @ probes).clip(mean / 5)
-    return float(_entropy(before, shares) - _entropy(after / scale, shares) - shares @ np.log(scale))
+    return float(_entropy(before, shares) - _entropy(before / scale, shares) - shares @ np.log(scale))
 
 
 def _entropy(values: Floats, shares: Floats) -> float:

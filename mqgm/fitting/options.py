@@ -1,7 +1,7 @@
 """The checked choices of one fit, with columns by position."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 from mqgm.problem.checks import Floats
 
@@ -26,7 +26,7 @@ class Options:
     lambda2: float | None
     exog_ridge: float | None
     group: str
-    noncrossing: bool | str
+    noncrossing: bool | Literal["strong"]
     shapes: dict[int, dict[int, Shape]]  # position among the targets -> predictor -> shape
     reweight: int
     refit: bool

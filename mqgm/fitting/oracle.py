@@ -32,7 +32,7 @@ def solve_by_oracle(
 ) -> OracleFit:
     """Solve with the terms of finite weight, given the rows' exogenous columns and weights."""
     from mqgm import reference
-    from mqgm.reference.evaluation import _penalty as term_penalty
+    from mqgm.reference.evaluation import term_penalty
 
     used = np.flatnonzero(np.isfinite(weights)).tolist()
     problem = Problem(

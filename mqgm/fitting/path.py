@@ -70,9 +70,7 @@ def fit_path(task: Task, options: Options, lambdas: Floats | int) -> tuple[Graph
     selected, entries, efforts = zip(*selector.map(partial(_trace, selector, penalties), "Path"), strict=True)
     adjacency = selector.tie_copies(join(np.stack(selected, axis=1), options.edge_rule))
     if options.lambda1 == "auto":
-        verdict = selector.verdict(selector.select(None, n_kept=None))
-        scores = np.zeros(adjacency.shape[1:])
-        scores[verdict.targets, verdict.predictors] = np.logaddexp(0, verdict.surprise)
+        scores = selector.scores(selector.select(None, n_kept=None))
     else:
         scores = (np.minimum if options.edge_rule == "and" else np.maximum)(entries, np.transpose(entries))
     scores[selector.tie_copies(np.zeros(scores.shape, dtype=bool))] = max(2 * scores.max(), 1)

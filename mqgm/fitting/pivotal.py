@@ -7,6 +7,7 @@ of chi-squares, weighted by the products of the eigenvalues of ``Phi' Phi`` and 
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg import eigvalsh
 from scipy.special import chdtri
 
 from mqgm.problem.checks import Floats
@@ -30,7 +31,7 @@ class NullScore:
     def of(cls, levels: Floats, group: str) -> "NullScore":
         covariance = np.minimum.outer(levels, levels) - np.outer(levels, levels)
         if group == "variable":
-            return cls(power_sums(np.linalg.eigvalsh(covariance)), 1)
+            return cls(power_sums(eigvalsh(covariance)), 1)
         # The largest score over the levels comes from the central ones, which move together.
         return cls(power_sums(covariance.diagonal().max(keepdims=True)), np.sqrt(len(levels)))
 

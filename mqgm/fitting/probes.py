@@ -92,7 +92,7 @@ class Probes:
         return np.einsum("jn,jn->n", self.values[:, 0], self.values[:, 0])
 
     def _base(self, exog: Floats, weights: Floats) -> Floats:
-        """What every test is conditional on: a constant, and as much of the exogenous columns as rows allow."""
+        """What every test is conditional on: a constant, and as much of exog as the rows allow."""
         functions = exog.T
         margins = [Margin.of(x, weights) for x in functions] if 8 * len(functions) <= self.total else []
         curves = [_column_probes(m, 6)[:, m.inverse] for m in margins if len(m.values) > 2]

@@ -14,7 +14,7 @@ from mqgm.fitting.parallel import map_jobs, one_blas_thread
 from mqgm.fitting.probes import Probes
 from mqgm.fitting.regression import Effort, TargetFitter
 from mqgm.fitting.score_test import ScoreTest
-from mqgm.fitting.screening import constant_columns, listed, serial_inflation
+from mqgm.fitting.screening import constant_columns, listed, repeated_columns, serial_inflation
 from mqgm.fitting.selection import Selector
 from mqgm.fitting.task import Task
 from mqgm.fitting.tuning import cross_validate, stable_lambda
@@ -41,6 +41,7 @@ class Fitted:
     cv_curve: tuple[Floats, Floats] | None  # penalties, and their held-out loss
     n_iter: int
     notes: list[Note]
+    scores: Floats | None  # (targets, predictors) evidence for every link of a lagged task
 
 
 def fit_task(
@@ -50,8 +51,10 @@ def fit_task(
     with one_blas_thread():
         selector = Selector(task, options)
         lambda1, cv_curve = chosen_lambda(task, selector, folds)
-        selections = selector.select(lambda1)
-        links = selector.links(selections)
+        selections = selector.select(lambda1, None) if task.lagged else selector.select(lambda1)
+        links, scores = selector.links(selections), None
+        if task.lagged:
+            scores = selector.scores(selections if lambda1 is None else selector.select(None, None))
 
         merged, dictionary, copies = selector.task, selector.dictionary, selector.copies
         pivotal, probes = dictionary.pivotal_lambda, selector.probes if describe else None
@@ -61,7 +64,7 @@ def fit_task(
         run = partial(map_jobs, names=task.target_names, n_jobs=options.n_jobs, verbose=options.verbose)
         if options.refit:
             del dictionary
-            dictionary = Dictionary(merged, options, refit=True, wanted=links.any(axis=0))
+            dictionary = Dictionary(merged, options, refit=True, wanted=links.sum(axis=0) > 0)
             penalty = dictionary.penalty(dictionary.pivotal_lambda)
             refits = run(partial(_refit, dictionary, penalty, lambda1, links), stage="Refitting")
             regressions = [regression for regression, _ in refits]
@@ -71,7 +74,7 @@ def fit_task(
         if probes is not None:
             descriptions = run(partial(_describe, merged, probes, model, links), stage="Describing")
 
-        notes = _column_notes(task, copies) + convergence_notes(task, options, efforts)
+        notes = column_notes(task, copies) + convergence_notes(task, options, efforts)
         if sum(bool(each.evidence and each.evidence.common_scale) for each in selections) > max(
             len(links) / 2, 1
         ):
@@ -80,7 +83,14 @@ def fit_task(
             notes += _serial_notes(task, model)
         n_iter = max(effort.n_iter for effort in efforts)
         return Fitted(
-            model, links, descriptions, pivotal if lambda1 is None else lambda1, cv_curve, n_iter, notes
+            model,
+            links,
+            descriptions,
+            pivotal if lambda1 is None else lambda1,
+            cv_curve,
+            n_iter,
+            notes,
+            scores,
         )
 
 
@@ -110,14 +120,23 @@ def _describe(task: Task, probes: Probes, model: QuantileModel, links: Mask, tar
     margin = task.margin(task.targets[target])
     offset = task.rows.exog @ np.median(model.conditionals[target].exog_coef, axis=1) / margin.scale
     test = ScoreTest(probes, LEVELS, margin, offset - offset[0], task.targets[target])
-    return describe_links(test, np.flatnonzero(links[target]), task.rows.values)
+    around = {}
+    for column in np.flatnonzero(links[target]).tolist():
+        theirs = np.flatnonzero(links[column] if task.is_graph else [])
+        around[column] = theirs[theirs != task.targets[target]]
+    return describe_links(test, around, task.rows.values)
 
 
-_COMMON_SCALE = "Whole rows tend to be large or small together. That shared scale is allowed for, and is not shown as links."
+_COMMON_SCALE = (
+    "Whole rows tend to be large or small together. That shared scale is allowed for, and is not shown as "
+    "links."
+)
 
 
-def _column_notes(task: Task, copies: dict[int, int]) -> list[Note]:
+def column_notes(task: Task, copies: dict[int, int] | None = None) -> list[Note]:
+    """Notes on the columns that are constant, or that repeat another."""
     notes, names = [], task.names
+    copies = repeated_columns(task) if copies is None else copies
     if len(constant := constant_columns(task)):
         notes.append(
             Note(f"Constant columns can have no link: {listed(names[column] for column in constant)}.")
@@ -146,8 +165,8 @@ def convergence_notes(task: Task, options: Options, efforts: Sequence[Effort]) -
         )
     else:
         text = (
-            f"The solver did not converge in max_iter={options.max_iter} iterations for column {listed(short)}: "
-            f"it reached an accuracy of {max(short.values()):.1e}, for tol={options.tol:g}. "
+            f"The solver did not converge in max_iter={options.max_iter} iterations for column "
+            f"{listed(short)}: it reached an accuracy of {max(short.values()):.1e}, for tol={options.tol:g}. "
             "Raise max_iter or tol, or use a larger lambda1."
         )
     return [Note(text, ConvergenceWarning)]
@@ -159,8 +178,8 @@ def _serial_notes(task: Task, model: QuantileModel) -> list[Note]:
     if inflation * min(task.rows.weights.mean(), 1) < 1.5:
         return []
     text = (
-        f"Successive rows are serially dependent: about {inflation:.1f} rows carry the evidence of one, so weak "
-        "links may be false. Add lagged columns (--lags, or mqgm.timeseries), keep one row in "
+        f"Successive rows are serially dependent: about {inflation:.1f} rows carry the evidence of one, so "
+        "weak links may be false. Add lagged columns (--lags, or mqgm.timeseries), keep one row in "
         f"{int(np.ceil(inflation))}, or give every row sample_weight={1 / inflation:.2g}."
     )
     return [Note(text)]

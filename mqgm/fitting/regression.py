@@ -76,10 +76,10 @@ class TargetFitter:
         dictionary = self.dictionary
         most = np.inf if lambda1 is None else _REFIT_SHARE * lambda1 / dictionary.pivotal_lambda
         weights = np.where(dictionary.is_line, min(_LINE_SHARE, most) * penalty.weights, np.inf)
-        fit = self.solve(penalty, weights)
         curves = self.usable & ~dictionary.is_line
         if not curves.any():
-            return fit
+            return self.solve(penalty, weights)
+        fit = self.solve(penalty.rough, weights)
         typical = penalty.typical[curves]
         shrunk = typical**2 / np.maximum(self.scores(penalty, fit)[curves], typical).clip(1e-300)
         weights[curves] = np.minimum(shrunk, most * penalty.weights[curves])

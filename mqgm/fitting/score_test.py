@@ -150,10 +150,7 @@ class ScoreTest:
         shares = self.probes.shares
         if surprise.max() <= _PROMISING:
             return surprise
-        tested = self.probes.n_tested[column]
-        probes = outcome.whitening[place, :, :tested] @ self.without(
-            self.probes.values[column, :tested], residual.given
-        )
+        probes = self.whitened(residual, column, outcome, place)
         best = -np.inf
         for index in np.argsort(-surprise - np.log(PRIOR), kind="stable"):
             if surprise[index] <= _PROMISING or surprise[index] + np.log(PRIOR[index]) <= best:
@@ -171,6 +168,13 @@ class ScoreTest:
             surprise[index] = min(surprise[index], robust)
             best = max(best, surprise[index] + np.log(PRIOR[index]))
         return surprise
+
+    def whitened(self, residual: Residual, column: int, outcome: Outcome, place: int) -> Floats:
+        """The functions of a predictor that an outcome's correlations belong to."""
+        tested = self.probes.n_tested[column]
+        return outcome.whitening[place, :tested, :tested] @ self.without(
+            self.probes.values[column, :tested], residual.given
+        )
 
     def without(self, functions: Floats, span: Floats) -> Floats:
         return functions - (functions * self.probes.shares) @ span.T @ span

@@ -55,8 +55,8 @@ def repeated_columns(task: Task) -> dict[int, int]:
 def serial_inflation(task: Task, model: QuantileModel) -> float:
     """The factor by which dependence between successive rows inflates the variance of a pair's score.
 
-    By Bartlett's formula it is ``1 + 2 sum_h rho_j(h) rho_k(h)``. A column's autocorrelations are those of its
-    residual where it has one, so that a table sorted by one column, or one with lags, raises no alarm.
+    By Bartlett's formula it is ``1 + 2 sum_h rho_j(h) rho_k(h)``. A column's autocorrelations are those of
+    its residual where it has one, so that a table sorted by one column, or one with lags, raises no alarm.
     """
     rows = task.rows.take(np.arange(min(len(task.rows), _MOST_ROWS)))
     n, n_lags = len(rows), min(_MOST_LAGS, len(rows) // 10)

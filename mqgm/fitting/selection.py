@@ -15,7 +15,7 @@ from mqgm.fitting.probes import Probes
 from mqgm.fitting.regression import Effort, TargetFitter
 from mqgm.fitting.screening import repeated_columns
 from mqgm.fitting.task import Task
-from mqgm.problem.checks import Indices, Mask
+from mqgm.problem.checks import Floats, Indices, Mask
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,6 +66,8 @@ class Selector:
         """Fit every target at `lambda1`. Without one, use the pivotal penalty and gather evidence too."""
         penalty = self.dictionary.penalty(self.dictionary.pivotal_lambda if lambda1 is None else lambda1)
         probes = self.probes if lambda1 is None else None
+        if lambda1 is None and self.options.refit:
+            penalty = penalty.rough  # its choice is only where the search for evidence starts
         return self.map(partial(self._select, penalty, probes, n_kept), "Selecting")
 
     def _select(self, penalty: Penalty, probes: Probes | None, n_kept: int | None, target: int) -> Selection:
@@ -94,6 +96,13 @@ class Selector:
         n_tests = sum(int(self.candidates(target).sum()) for target in range(len(task.targets)))
         evidence = [each.evidence for each in selections if each.evidence]
         return weigh(evidence, task.n_predictors, n_tests // 2 if task.is_graph else n_tests, task.is_graph)
+
+    def scores(self, selections: list[Selection]) -> Floats:
+        """The (targets, predictors) evidence for each link that was tested: about minus its log p-value."""
+        verdict = self.verdict(selections)
+        scores = np.zeros((len(selections), self.task.n_predictors))
+        scores[verdict.targets, verdict.predictors] = np.logaddexp(0, verdict.surprise)
+        return scores
 
     def tie_copies(self, links: Mask) -> Mask:
         """Join, in (..., d, d) graphs, each repeated column to the one that it repeats."""

@@ -46,7 +46,7 @@ def stars(
     n_subsamples: int = N_SUBSAMPLES,
     beta: float = 0.05,
 ) -> int:
-    """The index of the chosen penalty. ``path(rows)`` yields the graphs on those rows, along one falling grid."""
+    """The index of the chosen penalty. ``path(rows)`` yields those rows' graphs, along one falling grid."""
     paths = [path(rows) for rows in subsamples(n_rows, subsample_size(n_rows), n_subsamples, random_state)]
     return last_stable((np.mean(graphs, axis=0) for graphs in zip(*paths, strict=True)), beta)
 

@@ -62,7 +62,8 @@ class Task:
     names: tuple[Hashable, ...]  # (c,)
     n_predictors: int
     targets: tuple[int, ...]  # columns of the rows
-    allowed: Mask | None = None  # (targets, predictors); by default, all. No column ever predicts itself.
+    allowed: Mask | None = None  # (targets, predictors); by default, all. No column predicts itself.
+    lagged: bool = False  # the predictors are the past of the targets
 
     @property
     def is_graph(self) -> bool:

@@ -1,16 +1,17 @@
 """Choosing lambda1 from the data: by held-out loss, or by stability.
 
-A summed loss makes the right penalty grow as the square root of the rows. So a grid is carried to a part of the
-table as multiples of the pivotal penalty.
+A summed loss makes the right penalty grow as the square root of the rows. So a grid is carried to a part of
+the table as multiples of the pivotal penalty.
 """
 
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
-from mqgm.fitting.decision import join
 from mqgm.fitting.dictionary import Penalty
+from mqgm.fitting.parallel import map_jobs
 from mqgm.fitting.path import falling_lambdas, walk
 from mqgm.fitting.selection import Selector
 from mqgm.fitting.stars import N_SUBSAMPLES, last_stable, subsample_size, subsamples
@@ -50,24 +51,24 @@ def _losses(part: Selector, penalties: Sequence[Penalty], rows: Rows, target: in
 def stable_lambda(task: Task, selector: Selector) -> float:
     """The smallest penalty at which subsamples still agree on the links."""
     options, n_rows = selector.options, len(task.rows)
-    pivotal = selector.dictionary.pivotal_lambda
+    serial = replace(options, n_jobs=1, verbose=False, refit=True)
+    chosen = subsamples(n_rows, subsample_size(n_rows), N_SUBSAMPLES, options.random_state)
+    parts = [Selector(task.take(rows), serial) for rows in chosen]
+    run = partial(
+        map_jobs, stage="Subsampling", n_jobs=options.n_jobs, verbose=options.verbose, unit="subsample"
+    )
     # Instability comes from noise, which enters near the pivotal penalty however strong the links are.
-    lambdas = np.geomspace(2 * pivotal, 0.3 * pivotal, 14)
-    counts = np.zeros((len(lambdas), len(task.targets), task.n_predictors), dtype=np.uint8)
-    for rows in subsamples(n_rows, subsample_size(n_rows), N_SUBSAMPLES, options.random_state):
-        part = Selector(task.take(rows), options)
-        paths = part.map(partial(_selections, part, _carried(lambdas, selector, part)), "Subsampling")
-        selected = np.stack(paths, axis=1)
-        counts += join(selected, options.edge_rule) if task.is_graph else selected
+    ratios = np.geomspace(1.2, 0.3, 12) ** (2 if "smoothing_spline" in options.bases else 1)
+    frequencies = (np.mean(run(partial(_links, parts, ratio), range(len(parts))), axis=0) for ratio in ratios)
     n_possible = sum(int(task.candidates(target).sum()) for target in range(len(task.targets)))
-    return float(lambdas[last_stable((count / N_SUBSAMPLES for count in counts), n_possible=n_possible)])
+    return float(selector.dictionary.pivotal_lambda * ratios[last_stable(frequencies, n_possible=n_possible)])
 
 
-def _selections(part: Selector, penalties: Sequence[Penalty], target: int) -> Mask:
-    fitter = part.fitter(target)
-    return np.array([fitter.selected(fit) for _, fit in walk(fitter, penalties)])
+def _links(parts: Sequence[Selector], ratio: float, index: int) -> Mask:
+    part = parts[index]
+    return part.links(part.select(float(ratio * part.dictionary.pivotal_lambda)))
 
 
 def _carried(lambdas: Floats, whole: Selector, part: Selector) -> list[Penalty]:
     ratio = part.dictionary.pivotal_lambda / whole.dictionary.pivotal_lambda
-    return [part.dictionary.penalty(float(ratio * lambda1)) for lambda1 in lambdas]
+    return [part.dictionary.penalty(float(ratio * lambda1)).rough for lambda1 in lambdas]

@@ -103,7 +103,7 @@ def test_an_impossible_request_says_why(options, message):
 
 def test_a_spline_continues_linearly():
     model = MultiQuantileRegressor(basis="smoothing_spline").fit(X, X[:, 0] ** 2 + 0.3 * NOISE)
-    steps = np.diff(model.predict([[3, 0], [4, 0], [5, 0]]))
+    steps = np.diff(raw(model, np.array([[3.0, 0], [4, 0], [5, 0]]))[:, 9])
     assert steps[0] == pytest.approx(steps[1])
     assert steps[0] > 1
 

@@ -1,0 +1,136 @@
+"""Edge recovery at d = 100: the area under the ROC curve of the MQGM and its rivals."""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+import mqgm
+from bench import record
+from bench.cache import MQGM_CODE, fingerprint, remembered
+from bench.graph_rivals import N_LAMBDAS, RIVALS
+from bench.scoring import auc, verdict
+from mqgm import datasets
+from mqgm.problem.checks import Floats, Mask
+
+SEED = 43_000
+SIZES = (50, 100, 300)
+TRIALS = 3
+RIVAL_CODE = fingerprint(
+    "bench/graph_rivals.py",
+    *(f"mqgm/baselines/{name}.py" for name in ("base", "moments", "nonparanormal", "spacejam")),
+)
+
+DATA: dict[str, Callable[..., tuple[Floats, Mask]]] = {
+    "Normal": datasets.make_normal,
+    "Student t": datasets.make_student_t,
+    "Ring chain": datasets.make_ring_chain,
+    "Spread only": partial(datasets.make_pairs, link="spread"),
+}
+DEFAULT, AS_PUBLISHED = "MQGM", "MQGM as published"
+
+# Table 1 of Ali, Kolter and Tibshirani (2016): normal, Student t and ring chain, each at the three sizes.
+PUBLISHED = {
+    AS_PUBLISHED: [(0.953, 0.976, 0.988), (0.928, 0.947, 0.981), (0.726, 0.754, 0.955)],
+    "MB": [(0.850, 0.959, 0.994), (0.844, 0.923, 0.988), (0.532, 0.563, 0.725)],
+    "Graphical lasso": [(0.908, 0.964, 0.998), (0.691, 0.605, 0.965), (0.541, 0.620, 0.711)],
+    "SpaceJam": [(0.889, 0.968, 0.997), (0.893, 0.965, 0.993), (0.624, 0.708, 0.854)],
+    "Nonparanormal skeptic": [(0.881, 0.962, 0.996), (0.862, 0.942, 0.998), (0.545, 0.590, 0.612)],
+    "TIGER": [(0.732, 0.921, 0.996), (0.420, 0.873, 0.989), (0.503, 0.518, 0.718)],
+    "Laplace": [(0.803, 0.931, 0.989), (0.800, 0.876, 0.991), (0.530, 0.554, 0.758)],
+}
+RING_TARGETS = np.array([0.95, 0.99, 0.995])
+
+
+def draw(data: str, n: int, d: int, seed: int) -> tuple[Floats, Mask]:
+    return DATA[data](n, d, random_state=np.random.default_rng([seed, n]))
+
+
+def rival_rankings(method: str, X: Floats) -> dict[str, Floats]:
+    return RIVALS[method](X)
+
+
+def our_ranking(model: mqgm.MQGM, X: Floats) -> Floats:
+    return mqgm.graph_path(X, model).scores
+
+
+def default_edges(X: Floats) -> pd.DataFrame:
+    return mqgm.MQGM().fit(X).edges_
+
+
+def median_auc(method: str, data: str, n: int, d: int, seeds: range) -> float:
+    """The median over the trials, for the variant of the method that does best in this setting."""
+    areas = []
+    for seed in seeds:
+        X, graph = draw(data, n, d, seed)
+        if method in RIVALS:
+            rankings = list(remembered(RIVAL_CODE, rival_rankings, method, X).values())
+        else:
+            model = (
+                mqgm.MQGM() if method == DEFAULT else mqgm.MQGM.as_published(1.0, n_basis=10, quantiles=20)
+            )
+            rankings = [remembered(MQGM_CODE, our_ranking, model, X)]
+        areas.append([auc(scores, graph) for scores in rankings])
+    return float(np.median(areas, axis=0).max())
+
+
+def area_table(data: str, d: int, seeds: dict[str, range]) -> list[str]:
+    """One kind of data: every method at every size, and the default against its targets."""
+    areas = {method: [median_auc(method, data, n, d, seeds[method]) for n in SIZES] for method in seeds}
+    rows = []
+    for method, ours in areas.items():
+        published = dict(zip(DATA, PUBLISHED.get(method, []), strict=False)).get(data)
+        notes = [f" ({area:.3f})" for area in published] if published else [""] * len(SIZES)
+        cells = [f"{area:.3f}{note}" for area, note in zip(ours, notes, strict=True)]
+        rows.append([method, len(seeds[method]), *cells])
+    if data != "Spread only":
+        best_rival = np.max([areas[method] for method in RIVALS], axis=0)
+        targets = RING_TARGETS if data == "Ring chain" else best_rival - 0.02
+        cells = [
+            f"{low:.3f}: {verdict(area >= low)}" for area, low in zip(areas[DEFAULT], targets, strict=True)
+        ]
+        rows.append(
+            ["Target for MQGM" + ("" if data == "Ring chain" else " (best rival - 0.02)"), "", *cells]
+        )
+    return [
+        f"## {data}",
+        record.table(pd.DataFrame(rows, columns=["Method", "Trials", *(f"n = {n}" for n in SIZES)])),
+    ]
+
+
+def student_t_edges(n: int, d: int, seed: int) -> dict[str, int]:
+    """The default fit's edges, by whether the precision matrix has them and what they move."""
+    X, graph = draw("Student t", n, d, seed)
+    edges = remembered(MQGM_CODE, default_edges, X)
+    inside = graph[edges["source"].to_numpy(int), edges["target"].to_numpy(int)]
+    spread = edges["kind"].isin(["spread", "tails"]).to_numpy()
+    return {
+        "In the precision": int(inside.sum()),
+        "Outside it: spread or tails only": int((~inside & spread).sum()),
+        "Outside it: centre": int((~inside & ~spread).sum()),
+    }
+
+
+def run(quick: bool) -> None:
+    d, n_trials = (20, 1) if quick else (100, TRIALS)
+    seeds = dict.fromkeys([DEFAULT, AS_PUBLISHED, *RIVALS], range(SEED, SEED + n_trials))
+    counts = pd.DataFrame([{"n": n} | student_t_edges(n, d, seed) for n in SIZES for seed in seeds[DEFAULT]])
+    parts = [
+        f"The area under the ROC curve at d = {d}: the median over the stated number of trials, with every "
+        "method on the same tables. In brackets is the figure of Ali, Kolter and Tibshirani (2016), a median "
+        "of 50 trials at d = 100. They do not give their generators' constants, so compare methods within "
+        "one source.",
+        "MQGM is `graph_path(X).scores`, with no options. MQGM as published has 10 bumps and 20 levels. The "
+        "rivals see standardised columns, and rank a pair by the penalty at which it enters. MB and TIGER "
+        f"follow the exact lasso path. The others take {N_LAMBDAS} penalties down to 1% of the largest, and "
+        "break ties by the size of the coefficient. In each setting a rival is credited with its better "
+        "variant: the AND or the OR rule for MB, TIGER and Laplace, and degree 2 or 3 for SpaceJam.",
+        *(part for data in DATA for part in area_table(data, d, seeds)),
+        "## Spread-only edges in Student t data",
+        f"Above, the truth is the precision matrix's {d} edges. Strictly, the rows' shared scale also makes "
+        "each column's spread depend on every other column. These are the edges of `MQGM().fit`, as means "
+        "per table.",
+        record.table(counts.groupby("n").mean().round(1).reset_index()),
+    ]
+    record.write("recovery", "Edge recovery", parts, quick, ["highspy"])
