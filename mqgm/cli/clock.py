@@ -57,9 +57,10 @@ def find_breaks(table: Table, series: np.ndarray | None) -> Mask:
                 return breaks  # the dates show that nothing is missing at a blank line
             return breaks | _after_blank_lines(table)
         if any((step < 0).sum() > 0.9 * follows.sum() for step in steps):
-            refusal = f"{clock.name} runs backwards: sort the rows from oldest to newest"
+            refusal = f"time, as told by {clock.name}, runs backwards: sort the rows from oldest to newest"
             break
-        problem = f"{clock.name} does not advance evenly (see line {table.lines[np.argmax(breaks)]})"
+        line = table.lines[np.argmax(breaks)]
+        problem = f"time, as told by {clock.name}, does not advance evenly (see line {line})"
         if clock.sure:
             refusal = refusal or f"{problem}: sort the rows, or name the column of runs with --series"
         elif not refusal:

@@ -61,7 +61,11 @@ def _publish(model: Any, recipe: Recipe, out: Path | None, style: Format) -> Non
     model.metadata_ = {"recipe": steps, "notes": notes}
     logger.info("%s among %s", counted(len(model.edges_), "edge"), counted(model.n_features_in_, "column"))
     if out is not None:  # before printing, which a closed pipe cuts short
+        from mqgm.view.export import write_graphml
+
         model.save(out / "model.mqgm")
         write_frame(model.edges_, Format.csv, out / "edges.csv")
-        logger.info("wrote model.mqgm and edges.csv in %s", out)
+        write_graphml(model.to_networkx(), out / "graph.graphml")
+        model.report(out / "report.html")
+        logger.info("wrote model.mqgm, edges.csv, graph.graphml and report.html in %s", out)
     write_frame(model.edges_, style)

@@ -128,6 +128,8 @@ def _spelled_column(
     distinct: list[str] = uniques.tolist()
     counts = np.bincount(codes)
     gaps = np.array([cell.lower() in marks or cell in na for cell in distinct])
+    if distinct in (["x"], ["X"]) and distinct[0] not in na:  # with no number beside it, a name
+        return Column(name, cells, np.zeros(len(cells), dtype=bool))
     amounts = _amounts([None if gap else cell for cell, gap in zip(distinct, gaps, strict=True)])
     read = np.array([found is not None for found in amounts])
     words = ~read & ~gaps

@@ -305,7 +305,8 @@ def _find_end(rows: _Rows, body: Indices) -> int:
         column = rows.grid.cells[body[:end], np.argmax(rows.grid.cells[row] != "")]
         # Max is a summary under numbers, but may be a name under names.
         named = label.lower() in ("max", "min", "sd") and not rows.valued[0]
-        summary = SUMMARY.fullmatch(label) and not named and (column == label).sum() == 1
+        other_text = (rows.kinds(row)[~rows.valued] == Kind.WORD).sum() > 1 and "total" not in label.lower()
+        summary = SUMMARY.fullmatch(label) and not (named or other_text) and (column == label).sum() == 1
         if not (summary or rows.is_note(row, set_apart=end > last_block)):
             break
         end -= 1

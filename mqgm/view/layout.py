@@ -1,0 +1,134 @@
+"""Where the nodes go: each connected part in a rectangle of its own, and no two boxes overlapping."""
+
+from collections.abc import Iterator
+
+import networkx as nx
+import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components, shortest_path
+from scipy.spatial import KDTree
+from scipy.stats import rankdata
+
+from mqgm.problem.checks import Floats, Indices
+
+_MOST_STRESSED = 600  # nodes in a part. Beyond, minimising stress takes too long, and its start is kept.
+_LONE_ROOM = 0.4  # for a node with no edge, against 1 for the others
+_SWEEPS = 400
+
+
+def place(ends: Indices, emphasis: Floats, boxes: Floats, canvas: Floats) -> Floats:
+    """The (d, 2) centres of boxes of these sizes, on a canvas of this width and height. y points down."""
+    count = len(boxes)
+    lengths = coo_array((1.6 - emphasis, (ends[:, 0], ends[:, 1])), shape=(count, count)).tocsr()
+    part = connected_components(lengths, directed=False)[1]
+    sizes = np.bincount(part)
+    parts = [np.flatnonzero(part == each) for each in np.argsort(-sizes, kind="stable") if sizes[each] > 1]
+    lone, centres = np.flatnonzero(sizes[part] == 1), np.zeros((count, 2))
+
+    # The nodes with no edge are set like words along the bottom.
+    rest = canvas.copy()
+    if len(lone):
+        centres[lone], height = _in_lines(boxes[lone], canvas[0])
+        centres[lone, 1] += canvas[1] - height if parts else (canvas[1] - height) / 2
+        rest[1] = max(canvas[1] - height - boxes[0, 1], canvas[1] * (count - len(lone)) / count * _LONE_ROOM)
+    for nodes, corner, size in _rectangles(parts, np.zeros(2), rest):
+        unit = _unit_square(shortest_path(lengths[nodes][:, nodes], directed=False))
+        margin = np.minimum(boxes[nodes].mean(axis=0) / 2 + boxes[0, 1] * 0.6, size / 2)
+        # A few nodes in a large rectangle stay near its middle.
+        span = np.minimum(size - 2 * margin, (boxes[nodes].mean(axis=0) + 8 * boxes[0, 1]) * len(nodes) / 2)
+        centres[nodes] = corner + size / 2 + (unit[:, :: 1 if size[0] >= size[1] else -1] - 0.5) * span
+    return _separated(centres, boxes, canvas)
+
+
+def stretched(positions: Floats, boxes: Floats, canvas: Floats) -> Floats:
+    """A user's positions, with y pointing up, stretched over the canvas."""
+    margin = boxes.max(axis=0) / 2 + 2
+    return margin + _normalised(positions * [1, -1]) * (canvas - 2 * margin)
+
+
+def _normalised(points: Floats) -> Floats:
+    span = np.ptp(points, axis=0)
+    return np.where(span > 0, (points - points.min(axis=0)) / np.where(span > 0, span, 1), 0.5)
+
+
+def _in_lines(boxes: Floats, width: float) -> tuple[Floats, float]:
+    """Centres in centred lines, and the height that they take."""
+    gap, step = boxes[0, 1] * 0.5, boxes[0, 1] * 1.5
+    centres, line, used = np.zeros((len(boxes), 2)), 0, 0.0
+    for index, size in enumerate(boxes[:, 0] + gap):
+        if used and used + size > width:
+            line, used = line + 1, 0.0
+        centres[index] = used + size / 2, (line + 0.5) * step
+        used += size
+    for level in np.unique(centres[:, 1]):
+        members = centres[:, 1] == level
+        centres[members, 0] += (width - (boxes[members, 0] + gap).sum()) / 2
+    return centres, (line + 1) * step
+
+
+def _rectangles(
+    parts: list[Indices], corner: Floats, size: Floats
+) -> Iterator[tuple[Indices, Floats, Floats]]:
+    """Cut a rectangle in two along its longer side, and again, so that areas follow the counts of nodes."""
+    if len(parts) <= 1:
+        yield from ((nodes, corner, size) for nodes in parts)
+        return
+    shares = np.cumsum([len(nodes) for nodes in parts]) / sum(map(len, parts))
+    cut = int(np.abs(shares[:-1] - 0.5).argmin())
+    along = np.arange(2) == size.argmax()
+    first = np.where(along, size * shares[cut], size)
+    yield from _rectangles(parts[: cut + 1], corner, first)
+    yield from _rectangles(parts[cut + 1 :], corner + along * first, size - along * first)
+
+
+def _unit_square(distances: Floats) -> Floats:
+    """Points whose distances are like these, with their longer extent first."""
+    count = len(distances)
+    if count == 2:
+        return np.array([[0.0, 0.5], [1.0, 0.5]])
+    squares = distances**2
+    values, vectors = np.linalg.eigh(squares - squares.mean(0) - squares.mean(1)[:, None] + squares.mean())
+    points = vectors[:, :2] * np.sqrt(np.abs(values[:2]) / 2)
+    points *= np.where(points[0] > 0, -1, 1)
+    # Nodes with the same neighbours start at one spot, where nothing would part them.
+    points += np.random.default_rng(0).normal(scale=0.05, size=points.shape)
+    if count <= _MOST_STRESSED:
+        wanted = {node: dict(enumerate(row)) for node, row in enumerate(distances.tolist())}
+        found = nx.kamada_kawai_layout(nx.empty_graph(count), wanted, dict(enumerate(points)))
+        points = np.array(list(found.values()))
+    points -= points.mean(axis=0)
+    spread, axes = np.linalg.svd(points, full_matrices=False)[1:]
+    points = points @ axes.T
+    points *= np.where(points[0] > 0, -1, 1)
+    if spread[1] < 0.15 * spread[0]:  # a chain: a wave gives long names more room than a line does
+        rank = rankdata(points[:, 0], method="ordinal") - 1
+        return _snake(rank.astype(np.intp))
+    # Ranks thin out a crowded middle.
+    return (_normalised(points) + _normalised(rankdata(points, axis=0))) / 2
+
+
+def _snake(rank: Indices) -> Floats:
+    """Points in this order along lines that run to and fro."""
+    per_line = int(np.ceil(np.sqrt(len(rank))))
+    line, step = np.divmod(rank, per_line)
+    return _normalised(np.column_stack([np.where(line % 2, per_line - 1 - step, step), line]).astype(float))
+
+
+def _separated(centres: Floats, boxes: Floats, canvas: Floats) -> Floats:
+    """Push overlapping boxes apart, each pair along the axis that needs the shorter move."""
+    padded = boxes + boxes[0, 1] * 0.45
+    low = np.minimum(boxes / 2 + 1, canvas / 2)
+    for _ in range(_SWEEPS):
+        centres = centres.clip(low, canvas - low)
+        first, second = KDTree(centres / padded.max(axis=0)).query_pairs(1, np.inf, output_type="ndarray").T
+        offset = centres[first] - centres[second]
+        depth = (padded[first] + padded[second]) / 2 - np.abs(offset)
+        overlapping = depth.min(axis=1) > 0.01
+        if not overlapping.any():
+            break
+        push = np.where(offset > 0, 0.6, -0.6) * depth * (depth == depth.min(axis=1, keepdims=True))
+        # A little of the other axis frees a column of boxes that is jammed between two walls.
+        push += np.where(offset > 0, 0.1, -0.1) * depth.min(axis=1, keepdims=True)
+        np.add.at(centres, first[overlapping], push[overlapping])
+        np.subtract.at(centres, second[overlapping], push[overlapping])
+    return centres.clip(low, canvas - low)

@@ -1,0 +1,106 @@
+"""What an estimator hands over to be drawn. Pictures depend on this, and on no estimator."""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, replace
+from numbers import Integral
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from mqgm.fitting.screening import listed
+from mqgm.fitting.task import Rows
+from mqgm.model import Distribution, QuantileModel, Support
+from mqgm.problem.checks import Floats, Indices
+
+
+@dataclass(frozen=True, eq=False)
+class Network:
+    """Nodes, and edges with ``source``, ``target``, ``strength`` and perhaps ``kind``, ``lag`` and more."""
+
+    labels: Sequence[Hashable]
+    edges: pd.DataFrame  # strongest first
+    directed: bool
+
+    @classmethod
+    def of_matrix(cls, matrix: Floats, labels: Sequence[Hashable]) -> Self:
+        """An edge for each entry that is not zero. A matrix that is not symmetric is a directed graph."""
+        directed = not np.allclose(matrix, matrix.T, rtol=1e-9, atol=0)
+        present = (matrix != 0) & ~np.eye(len(matrix), dtype=bool)
+        pairs = np.argwhere(present if directed else np.triu(present))
+        rows = [(labels[i], labels[j], abs(matrix[i, j])) for i, j in pairs]
+        rows.sort(key=lambda row: -row[2])
+        return cls(labels, pd.DataFrame(rows, columns=["source", "target", "strength"]), directed)
+
+    @property
+    def ends(self) -> Indices:
+        """The (m, 2) positions of each edge's source and target."""
+        place = {label: index for index, label in enumerate(self.labels)}
+        pairs = zip(self.edges["source"], self.edges["target"], strict=True)
+        return np.array([(place[source], place[target]) for source, target in pairs], np.intp).reshape(-1, 2)
+
+    @property
+    def strengths(self) -> Floats:
+        return self.edges["strength"].to_numpy(dtype=float)
+
+    @property
+    def kinds(self) -> list[str]:
+        return list(self.edges["kind"]) if "kind" in self.edges else ["edge"] * len(self.edges)
+
+    @property
+    def lags(self) -> list[Any]:
+        return list(self.edges["lag"]) if "lag" in self.edges else [None] * len(self.edges)
+
+    def by_pair(self) -> Self:
+        """Only the strongest edge of a pair that has several lags. The column ``lags`` lists them all."""
+        if "lag" not in self.edges:
+            return self
+        rows: dict[tuple[int, int], list[int]] = {}
+        for row, (source, target) in enumerate(self.ends.tolist()):
+            rows.setdefault((source, target), []).append(row)
+        lags = self.lags
+        lists = [",".join(map(str, sorted(lags[row] for row in own))) for own in rows.values()]
+        return replace(self, edges=self.edges.iloc[[own[0] for own in rows.values()]].assign(lags=lists))
+
+    def strongest(self, count: int | None) -> Self:
+        return replace(self, edges=self.edges.iloc[:count])
+
+
+@dataclass(frozen=True, eq=False)
+class Regressions:
+    """The fitted conditionals, and rows to draw them over. A column of the rows is a node at some lag."""
+
+    labels: Sequence[Hashable]  # of the nodes
+    model: QuantileModel
+    supports: Sequence[Support] | None  # None if the model's one curve is a mean
+    rows: Rows
+    columns: Sequence[tuple[int, int]]  # the node and the lag of each column
+    targets: Sequence[int]  # the column of each conditional
+    held_out: bool = False  # whether the user gave the rows
+
+    def distribution(self, conditional: int, quantiles: Floats) -> Distribution:
+        assert self.supports is not None
+        return Distribution(self.model.levels, quantiles, self.supports[conditional])
+
+    def predictors(self, conditional: int) -> list[int]:
+        """The columns that have an effect."""
+        effects = self.model.conditionals[conditional].effects
+        return sorted({self.model.tables[index].column for index in effects})
+
+    def complete_rows(self, conditional: int, *also_needed: int) -> Rows:
+        """The rows that have the target and all its predictors."""
+        needed = [self.targets[conditional], *self.predictors(conditional), *also_needed]
+        known = np.asarray(~np.isnan(self.rows.values[:, needed]).any(axis=1))
+        if not known.any():
+            label = self.labels[self.columns[needed[0]][0]]
+            raise ValueError(f"no row of X has both {label!r} and all the columns that it depends on")
+        return self.rows if known.all() else self.rows.take(known)
+
+
+def position(name: str, key: Any, labels: Sequence[Hashable]) -> int:
+    """The place of a column that is given by its label or, failing that, by its position."""
+    if isinstance(key, Hashable) and key in labels:
+        return list(labels).index(key)
+    if isinstance(key, Integral) and 0 <= int(key) < len(labels):
+        return int(key)
+    raise ValueError(f"{name} is {key!r}, which is not among the columns: {listed(labels)}")

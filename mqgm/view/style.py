@@ -1,0 +1,52 @@
+"""One look for every picture. The colours are Okabe and Ito's, and none is the only cue to anything."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from mqgm.problem.checks import Floats
+
+BLUE, VERMILION, GREEN, ORANGE, PURPLE = "#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7"
+INK, GREY, PALE = "#1F2933", "#6B7480", "#D9DEE4"
+HIGHLIGHTS = ((BLUE, "o"), (VERMILION, "s"), (GREEN, "^"), (INK, "D"))  # colours and markers
+
+
+@dataclass(frozen=True)
+class Look:
+    """How one kind of edge is drawn."""
+
+    colour: str
+    dashes: tuple[float, ...]  # in line widths
+    marker: str
+    meaning: str
+
+
+_LOOKS = {
+    "up": Look(BLUE, (), "^", "One rises with the other."),
+    "down": Look(VERMILION, (4, 1.5), "v", "One falls as the other rises."),
+    "curved": Look(GREEN, (5, 1.2, 1, 1.2), "o", "The centre of one both rises and falls along the other."),
+    "spread": Look(INK, (1, 1.2), "s", "One widens or narrows the range of the other."),
+    "tails": Look(PURPLE, (1, 1, 1, 3.5), "X", "One moves only the extremes of the other."),
+}
+_PLAIN = Look(GREY, (), "s", "")
+
+
+def look_of(kind: str) -> Look:
+    return _LOOKS.get(kind, _PLAIN)
+
+
+def key_of(kinds: Iterable[str]) -> dict[str, Look]:
+    """The known kinds among these, in a fixed order."""
+    present = set(kinds)
+    return {kind: look for kind, look in _LOOKS.items() if kind in present}
+
+
+def emphasis(strengths: Floats) -> Floats:
+    """Each strength as a share of the largest."""
+    sizes = strengths if np.isfinite(strengths).all() else np.sign(np.nan_to_num(strengths))
+    return sizes / (sizes.max(initial=0) or 1.0)
+
+
+def counted(count: float, noun: str) -> str:
+    return f"{count:,.0f} {noun}{'' if round(count) == 1 else 's'}"

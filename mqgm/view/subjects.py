@@ -1,0 +1,102 @@
+"""From whatever a user asks to have drawn, to the plain data that the pictures take."""
+
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import narwhals as nw
+import numpy as np
+import pandas as pd
+from sklearn.utils.validation import check_is_fitted
+
+from mqgm.fitting.screening import listed
+from mqgm.problem.checks import Floats, finite_array
+from mqgm.view.portrait import Network, Regressions, position
+
+
+def network_of(model: Any) -> Network:
+    """The graph of one of our estimators, of any other that has ``adjacency_``, or of a square matrix."""
+    if not hasattr(model, "fit"):
+        matrix = finite_array("the adjacency matrix", model, 2)
+        if matrix.shape[0] != matrix.shape[1] or not matrix.size:
+            raise ValueError(f"model must be a fitted estimator or a square matrix, got shape {matrix.shape}")
+        return Network.of_matrix(matrix, list(getattr(model, "columns", range(len(matrix)))))
+    check_is_fitted(model)
+    if not hasattr(model, "adjacency_"):
+        raise TypeError(f"a {type(model).__name__} has no graph to draw")
+    if hasattr(model, "_network"):
+        return model._network()
+    matrix = np.array(model.adjacency_, dtype=float)
+    labels = list(getattr(model, "feature_names_in_", range(len(matrix))))
+    network, edges = Network.of_matrix(matrix, labels), getattr(model, "edges_", None)
+    if isinstance(edges, pd.DataFrame) and {*edges["source"], *edges["target"]} <= {*labels}:
+        return replace(network, edges=edges)
+    return network
+
+
+def regressions_of(model: Any, X: Any, **others: Any) -> Regressions:
+    """The conditionals over `X`, or over the training rows that the model has kept."""
+    if not hasattr(model, "_regressions"):
+        raise TypeError(f"model must be an estimator of conditional quantiles, got {type(model).__name__}")
+    check_is_fitted(model)
+    given = {name: value for name, value in others.items() if value is not None}
+    if X is None:
+        if given:
+            raise ValueError(f"{next(iter(given))} was given without X")
+        return model._regressions()
+    return replace(model._regressions(), rows=model._rows_to_draw(X, **given), held_out=True)
+
+
+def conditional_of(fit: Regressions, name: str, key: Any) -> int:
+    """The conditional of the node that `key` names."""
+    node, nodes = position(name, key, fit.labels), [fit.columns[column][0] for column in fit.targets]
+    if node not in nodes:
+        raise ValueError(f"{name} is {key!r}, but the model predicts {listed(fit.labels[k] for k in nodes)}")
+    return nodes.index(node)
+
+
+def node_positions(positions: Any, labels: Sequence[Hashable]) -> Floats:
+    if isinstance(positions, Mapping):
+        if absent := [label for label in labels if label not in positions]:
+            raise ValueError(f"positions lacks {listed(absent)}")
+        positions = [positions[label] for label in labels]
+    points = finite_array("positions", positions, 2)
+    if points.shape != (len(labels), 2):
+        raise ValueError(f"positions must have shape {(len(labels), 2)}, but has shape {points.shape}")
+    return points
+
+
+def labels_of(table: Any) -> list[Hashable]:
+    if hasattr(table, "columns"):
+        return list(table.columns)
+    if np.ndim(table) != 2:
+        raise ValueError(f"expected a fitted MQGM or a table of rows, got {type(table).__name__}")
+    return list(range(np.shape(table)[1]))
+
+
+def two_columns(name: str, table: Any, labels: Sequence[Hashable], pair: Sequence[int]) -> Floats:
+    """These two of the labelled columns: by name if the table has the names, and otherwise by position."""
+    own = labels_of(table)
+    by_name = hasattr(table, "columns") and list(labels) != list(range(len(labels)))
+    if not by_name and len(own) != len(labels):
+        raise ValueError(f"{name} has {len(own)} columns, but {len(labels)} are expected")
+    if by_name and (absent := [labels[each] for each in pair if labels[each] not in own]):
+        raise ValueError(f"{name} lacks {listed(absent)}")
+    places = [own.index(labels[each]) if by_name else each for each in pair]
+    if isinstance(table, pd.DataFrame):
+        return table.iloc[:, places].to_numpy(dtype=float, na_value=np.nan)
+    if nw.dependencies.is_into_dataframe(table):
+        frame = nw.from_native(table, eager_only=True)
+        return np.column_stack([frame[own[place]].to_numpy() for place in places]).astype(float)
+    return np.asarray(table)[:, places].astype(float)
+
+
+def pair_of(x: Any, y: Any, labels: Sequence[Hashable], ends: list[list[int]]) -> list[int]:
+    """Two columns. One that is not given is the other's strongest neighbour, or else the first one left."""
+    if len(labels) < 2:
+        raise ValueError(f"two columns are needed, but there is only {listed(labels)}")
+    given = [None if key is None else position(name, key, labels) for name, key in (("x", x), ("y", y))]
+    for pair in [*(each for edge in ends for each in (edge, edge[::-1])), [0, 1], [1, 0]]:
+        if all(wanted in (None, found) for wanted, found in zip(given, pair, strict=True)):
+            return pair
+    return [each or 0 for each in given]
