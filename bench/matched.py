@@ -5,10 +5,9 @@ from dataclasses import dataclass, replace
 from statistics import median
 from time import perf_counter
 
-from mqgm.reference import evaluate
-
 import mqgm
 from mqgm import Problem, Solution
+from mqgm.reference import evaluate
 
 OBJECTIVE, VIOLATION = 1e-4, 1e-3
 TOLERANCES = (1e-1, 3e-2, 1e-2, 3e-3, 1e-3, 3e-4, 1e-4, 3e-5, 1e-5, 3e-6, 1e-6, 3e-7, 1e-7)

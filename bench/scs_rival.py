@@ -13,6 +13,7 @@ try:
     import cvxpy as cp
     import scs
     from cvxpy.reductions.solvers.conic_solvers.scs_conif import dims_to_solver_dict
+
     from mqgm.reference.conic import read
     from mqgm.reference.formulation import Statement
 except ImportError as error:

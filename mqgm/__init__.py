@@ -1,7 +1,8 @@
 """Multiple quantile graphical models: how the columns of a table depend on one another."""
 
 from importlib import import_module
-
+from importlib.machinery import PathFinder
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from mqgm.problem import BasisTerm, KernelTerm, Problem, Solution, SplineTerm
@@ -13,6 +14,12 @@ if TYPE_CHECKING:
     from mqgm.io import read_table
 
 __version__ = "0.1.0"
+
+if PathFinder.find_spec("_iteration", [str(Path(__file__).parent / "admm")]) is None:
+    raise ImportError(
+        f"Python found mqgm's sources in {Path(__file__).parent}, where the solver is not compiled. "
+        "Start Python in another folder to use an installed mqgm, or compile here with `pip install -e .`"
+    )
 
 __all__ = [
     "MQGM",

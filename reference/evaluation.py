@@ -55,7 +55,7 @@ def evaluate(problem: Problem, solution: Solution) -> Evaluation:
         if coef.any():
             values = term.values(coef, kept)
             fitted += values[kept]
-            penalty += term.weight * _penalty(problem, term, coef, values)
+            penalty += term.weight * term_penalty(problem, term, coef, values)
             violations += _shape_violations(problem, term, values)
     if problem.noncrossing:
         violations.append(_largest_fall(fitted.T))
@@ -95,7 +95,9 @@ def _loss(problem: Problem, fitted: Floats) -> float:
     return float(np.sum(problem.sample_weight[kept] @ np.maximum(a * z, (a - 1) * z)))
 
 
-def _penalty(problem: Problem, term: Term, coef: Floats, values: Floats) -> float:
+def term_penalty(problem: Problem, term: Term, coef: Floats, values: Floats) -> float:
+    """A term's penalty before its weight, given its coefficients and its values at the observations."""
+
     def norm(squares: Floats) -> float:
         """From one squared norm per level to the sum of the groups' norms."""
         return float(np.sqrt(squares.sum() if problem.group == "variable" else squares).sum())

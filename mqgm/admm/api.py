@@ -42,7 +42,9 @@ def solve(
     >>> solution.intercept.round(3), solution.coef[0].round(3)
     (array([1.]), array([[2.]]))
     """
-    settings = _settings(problem, checks.number("tol", tol, positive=True), checks.integer("max_iter", max_iter, 1))
+    settings = _settings(
+        problem, checks.number("tol", tol, positive=True), checks.integer("max_iter", max_iter, 1)
+    )
     start = None if warm_start is None else _start(problem, warm_start)
     fit = _design(problem).solve(problem.y, problem.quantiles, settings, warm_start=start)
     if fit.status is not Status.CONVERGED:

@@ -129,7 +129,9 @@ def _encoded(
     pieces, constant = [], intercept - task.target.centre
     for block in blocks:
         index = block - FIRST_TERM
-        values = layout.exog @ exog_coef if block == EXOG else layout.terms[index].values(coef[index], sample.kept)
+        values = (
+            layout.exog @ exog_coef if block == EXOG else layout.terms[index].values(coef[index], sample.kept)
+        )
         values, features = sample.take(values), layout.blocks[block].features
         weighted = features * sample.weights
         pieces.append(np.linalg.lstsq(weighted @ features.T, weighted @ values, rcond=1e-10)[0])

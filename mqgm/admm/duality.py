@@ -45,7 +45,10 @@ def _dual_value(task: Task, iterate: Iterate) -> float:
     # Coefficients without a penalty must meet no gradient at all.
     dual, free = iterate.dual.astype(float), ~penalty.any(axis=0)
     roots = layout.sample.roots
-    dual -= np.linalg.lstsq(features[free] * roots, features[free] @ dual.T - held[free], rcond=1e-12)[0].T * roots
+    dual -= (
+        np.linalg.lstsq(features[free] * roots, features[free] @ dual.T - held[free], rcond=1e-12)[0].T
+        * roots
+    )
     gradient = features @ dual.T - held
     if np.abs(gradient[free]).max() > 1e-11 * np.sqrt(task.n):
         return 0.0

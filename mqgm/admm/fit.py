@@ -27,7 +27,9 @@ class Fit:
         self.intercept = task.target.centre + coef[0] * layout.features[0, 0] - offset
         decoded = {
             int(block) - FIRST_TERM: layout.blocks[block].decode(coef[start:stop])
-            for block, start, stop in zip(iterate.blocks[1:], iterate.starts[1:], iterate.starts[2:], strict=False)
+            for block, start, stop in zip(
+                iterate.blocks[1:], iterate.starts[1:], iterate.starts[2:], strict=False
+            )
             if coef[start:stop].any()
         }
         self.exog_coef = decoded.pop(EXOG - FIRST_TERM, np.zeros((layout.exog.shape[1], task.r)))
@@ -40,7 +42,9 @@ class Fit:
     @cached_property
     def _penalties(self) -> Floats:
         task, iterate = self.task, self.iterate
-        return task.penalties(task.penalty(iterate.blocks, iterate.columns), iterate.starts).values(iterate.coef)
+        return task.penalties(task.penalty(iterate.blocks, iterate.columns), iterate.starts).values(
+            iterate.coef
+        )
 
     @cached_property
     def objective(self) -> float:

@@ -53,10 +53,18 @@ class Iterate:
         columns, starts = task.layout.columns(blocks)
         source = np.minimum(np.searchsorted(self.columns, columns), len(self.columns) - 1)
         new = self.columns[source] != columns
-        coef, points, multipliers = (a.take(source, axis=-2) for a in (self.coef, self.points, self.multipliers))
+        coef, points, multipliers = (
+            a.take(source, axis=-2) for a in (self.coef, self.points, self.multipliers)
+        )
         coef[new] = points[:, new] = multipliers[:, new] = 0
         new &= task.penalty(blocks, columns)[0] > 0
         multipliers[PENALTY, new] = task.layout.features[columns[new]] @ self.dual.T
         return replace(
-            self, blocks=blocks, columns=columns, starts=starts, coef=coef, points=points, multipliers=multipliers
+            self,
+            blocks=blocks,
+            columns=columns,
+            starts=starts,
+            coef=coef,
+            points=points,
+            multipliers=multipliers,
         )

@@ -103,7 +103,11 @@ class Layout:
         penalties = Penalties(first, second, ridge, self.starts, len(dual), settings.by_level)
         norms, balances = penalties.dual_norms(self.features @ dual.T)
         for index in [index for index in self.truncated if leaks and wanted[index]]:
-            a, b, ratio = first[self.span(index), None], second[self.span(index), None], np.exp(balances[index])
+            a, b, ratio = (
+                first[self.span(index), None],
+                second[self.span(index), None],
+                np.exp(balances[index]),
+            )
             shares = a**2 / np.maximum(a**2 + ratio * b**2, 1e-300)
             leak = self.blocks[index].leak(dual, shares, settings, leaks == "exact")
             if b.any() and leaks == "estimate":

@@ -44,6 +44,7 @@ class Stage:
         kappa = steps.kappa(iterate, points, multipliers, penalties.values(points[0]))
         kappa[SHAPE] *= [cone is not None for cone in cones]
         kappa[ORDER] *= layout.strong
+        self.block_kappa = kappa
         self.kappa = np.repeat(kappa, np.diff(iterate.starts), axis=1)[:, :, None]
         state = points + multipliers / np.where(self.kappa > 0, self.kappa, np.inf)
         peaks = np.abs(features / scale).max(axis=1) if layout.strong and layout.shapes else np.zeros(1)

@@ -73,4 +73,6 @@ class Target:
     def yardstick(self, rho: float) -> Yardstick:
         """For the objective divided by `rho`."""
         dual_size = self.sample.n * float((np.minimum(self.levels, 1 - self.levels) ** 2).sum())
-        return Yardstick(CAP, 1e-3 * self.null_loss / rho, 4 * dual_size / rho**2, 10 * min(self.deviation, 3))
+        return Yardstick(
+            CAP, 1e-3 * self.null_loss / rho, 4 * dual_size / rho**2, 10 * min(self.deviation, 3)
+        )

@@ -39,8 +39,13 @@ class Task:
 
     def scores(self, dual: Floats, leaks: str | None = None) -> Floats:
         """Each block's dual norm: above 1, it should not be zero. Blocks that cannot enter get 0."""
-        norms = self.layout.dual_norms(dual, self.settings, self.allowed, leaks).max(axis=1) * self.layout.sample.unit
-        return np.divide(norms, self.weights, out=np.zeros_like(norms), where=self.allowed & (self.weights > 0))
+        norms = (
+            self.layout.dual_norms(dual, self.settings, self.allowed, leaks).max(axis=1)
+            * self.layout.sample.unit
+        )
+        return np.divide(
+            norms, self.weights, out=np.zeros_like(norms), where=self.allowed & (self.weights > 0)
+        )
 
     def cone(self, block: int) -> tuple[Cone | None, Floats]:
         """A shaped block's cone, and the factors by which its coefficients are stretched.

@@ -7,14 +7,13 @@ import numpy as np
 
 from mqgm.admm.iterate import Iterate
 from mqgm.admm.stage import Stage
-from mqgm.admm.steps import Steps, T
+from mqgm.admm.steps import LATE, Steps
 from mqgm.admm.task import Task
 from mqgm.problem.checks import Indices
 
 FIRST_STAGE = 10  # iterations; each later stage doubles the total
 FIRST_TERMS = 6  # the most that may enter at once, until the working set is larger than this
 SETTLED = 200  # iterations after which no term leaves, so that the working set cannot cycle
-TRACE = False
 
 
 class Outcome(NamedTuple):
@@ -26,16 +25,16 @@ class Outcome(NamedTuple):
 def minimise(task: Task, iterate: Iterate, accuracy: float, limit: int, poll: Callable[[], None]) -> Outcome:
     """Improve an iterate, whose `accuracy` on its own working set is known, for up to `limit` iterations."""
     tol, done = task.settings.tol, 0
-    steps = before = None
+    stage = None
     while True:
         blocks, excess = _revised(task, iterate, prune=0 < done < SETTLED and accuracy > tol)
         accuracy = max(accuracy, excess)
         if accuracy <= tol or done >= limit:
             return Outcome(iterate, done, accuracy)
         poll()
-        if steps and before and done >= T["anchor"]:
-            steps = steps.rebalanced(task, before, iterate)
-            count, goal = done // 3, max(tol, accuracy / 10)
+        if stage and done >= LATE:
+            steps = stage.steps.rebalanced(stage.start, iterate, stage.stretch, stage.block_kappa)
+            count, goal = done // 6, max(tol, accuracy / 10)
         else:
             steps = Steps.choose(task, iterate, done)
             count, goal = max(done, FIRST_STAGE), tol
@@ -44,9 +43,6 @@ def minimise(task: Task, iterate: Iterate, accuracy: float, limit: int, poll: Ca
         iterate = stage.run(min(count, limit - done), 10 if done < 300 else 25, goal, poll)
         done += stage.loop.count
         accuracy = stage.loop.accuracy
-        if TRACE:
-            l = stage.loop
-            print(done, len(blocks), f"rho {steps.rho:.3g} p {l.primal_error:.1e} d {l.dual_error:.1e} c {l.constraint_error:.1e}", steps.dtype.__name__, np.round(stage.kappa[:, before.starts[:-1], 0][stage.kappa[:, 0:, 0].any(axis=1)], 3).tolist() if TRACE > 1 else "")
 
 
 def _revised(task: Task, iterate: Iterate, prune: bool) -> tuple[Indices, float]:

@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from mqgm.reference import evaluate
-from mqgm.reference.spline import roughness, spline_maps
 from scipy.integrate import simpson
 from scipy.interpolate import CubicSpline
 
 from mqgm import BasisTerm, KernelTerm, Problem, SplineTerm
+from mqgm.reference import evaluate
+from mqgm.reference.spline import roughness, spline_maps
 
 Y = np.array([-2.0, -2.0, 2.0, 2.0])  # its standard deviation is 2
 X = np.arange(4.0)

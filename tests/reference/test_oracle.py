@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 import pytest
 from hypothesis import given
-from mqgm.reference import evaluate, formulate, solve, verify
-from mqgm.reference.evaluation import relative_excess
 from numpy.testing import assert_allclose
 from scipy.optimize import linprog
 
 from mqgm import BasisTerm, KernelTerm, Problem, SplineTerm
+from mqgm.reference import evaluate, formulate, solve, verify
+from mqgm.reference.evaluation import relative_excess
 from tests.strategies import KERNELS, Recipe, TermRecipe, build, problems
 
 LEVELS = (0.2, 0.5, 0.8)

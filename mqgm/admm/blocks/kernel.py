@@ -67,7 +67,9 @@ class KernelBlock(Block):
         return theta
 
     def magnitudes(self) -> Floats:
-        return np.abs(self.decoder).sum(axis=0) * ((self.lengths[:, None] * self.values) ** 2).sum(axis=0).max()
+        return (
+            np.abs(self.decoder).sum(axis=0) * ((self.lengths[:, None] * self.values) ** 2).sum(axis=0).max()
+        )
 
     def leak(self, dual: Floats, shares: Floats, settings: Settings, exact: bool) -> Floats:
         if not settings.lambda2:
