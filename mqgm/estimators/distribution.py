@@ -37,7 +37,7 @@ class _Fitted:
         """The rows that have every cell that is needed, and the target's distribution at those."""
         model = self._model
         needed = [model.tables[index].column for index in model.conditionals[target].effects]
-        known = ~np.isnan(rows[:, [*needed, *also_needed]]).any(axis=1)
+        known = np.isnan(rows[:, [*needed, *also_needed]]).sum(axis=1) == 0
         if not known.all():
             rows, exog = rows[known], exog[known]
         return known, Distribution(

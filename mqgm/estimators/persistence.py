@@ -108,6 +108,8 @@ def _describe(estimator: Any) -> SavedEstimator:
 
 
 def _without_code(parameter: Any) -> Any:
+    if isinstance(parameter, os.PathLike):
+        return os.fspath(parameter)
     if is_storable(parameter):
         return parameter
     if isinstance(parameter, dict) and is_storable(list(parameter)):

@@ -230,7 +230,8 @@ class JointMixin(ColumnsMixin):
         if self._library == "pandas":
             return pd.DataFrame(rows, columns=list(self._labels))
         columns = dict(zip(map(str, self._labels), rows.T, strict=True))
-        return nw.from_dict(columns, backend=nw.Implementation.from_string(self._library)).to_native()
+        backend: Any = nw.Implementation.from_string(self._library)
+        return nw.from_dict(columns, backend=backend).to_native()
 
     def _fill(self, X: Any, rows: Floats, gaps: Mask) -> Any:
         """A frame `X` with `rows` in its gaps, and its own index, order and other columns; or else `rows`."""

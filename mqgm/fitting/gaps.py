@@ -17,6 +17,7 @@ from mqgm.model import QuantileModel, Sampler, learn_supports, starting_rows
 from mqgm.problem.checks import Floats
 
 _COPULA_ROUNDS, _SWEEPS = 30, 50
+_CLEAR = 2.5  # standard errors
 # Each round shrinks the start's influence by about the share of a pair's information that is missing.
 _INFLUENCE_LEFT, _MOST_ROUNDS = 0.02, 8
 
@@ -50,6 +51,22 @@ def fill_gaps(
     return filled
 
 
+def _sparse_precision(moments: Floats, n_rows: float) -> Floats:
+    """Each row is that of a column's regression on the others that it clearly needs, and on the last.
+
+    Where gaps leave a partial correlation barely determined, draws would otherwise carry it far from zero,
+    and every later fit would take it for a link.
+    """
+    dense = np.linalg.inv(moments)
+    kept = dense**2 * n_rows > _CLEAR**2 * np.outer(dense.diagonal(), dense.diagonal())
+    kept[:, -1] = True
+    np.fill_diagonal(kept, True)
+    precision = np.zeros_like(dense)
+    for column, given in enumerate(map(np.flatnonzero, kept)):
+        precision[column, given] = np.linalg.solve(moments[np.ix_(given, given)], given == column)
+    return precision
+
+
 def _copula_draws(X: Floats, exog: Floats, weights: Floats, rng: np.random.Generator) -> Floats:
     """Draw the gaps as if the columns' normal scores were jointly normal."""
     table = np.column_stack([X, exog])
@@ -58,11 +75,13 @@ def _copula_draws(X: Floats, exog: Floats, weights: Floats, rng: np.random.Gener
     scores = rng.normal(size=table.shape)
     for column, margin in enumerate(margins):
         scores[seen[:, column], column] = margin.scores[margin.inverse]
-    incomplete = np.flatnonzero(~seen.all(axis=0))
+    # A column of ones lets the means move, as they must when gaps depend on other columns.
+    scores = np.column_stack([scores, np.ones(len(X))])
+    incomplete = np.flatnonzero(~seen.all(axis=0)).tolist()
     # The ridge keeps the precision finite when columns repeat one another or outnumber the rows.
-    ridge = np.eye(len(margins)) * (len(margins) / len(table)) ** 2 + 1e-6 * np.eye(len(margins))
+    ridge = np.eye(scores.shape[1]) * ((scores.shape[1] / len(X)) ** 2 + 1e-6)
     for _ in range(_COPULA_ROUNDS):
-        precision = np.linalg.inv((scores.T * weights) @ scores / weights.sum() + ridge)
+        precision = _sparse_precision((scores.T * weights) @ scores / weights.sum() + ridge, weights.sum())
         for column in incomplete:
             rows, diagonal = ~seen[:, column], precision[column, column]
             noise = rng.normal(size=rows.sum()) / np.sqrt(diagonal)

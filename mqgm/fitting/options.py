@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import Any, Literal
 
+from mqgm.fitting.jobs import Store
 from mqgm.problem.checks import Floats
 
 
@@ -37,6 +38,7 @@ class Options:
     n_jobs: int | None
     random_state: Any
     verbose: bool | str
+    checkpoint: Store | None = None
 
     @property
     def strong(self) -> bool:
