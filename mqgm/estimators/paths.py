@@ -9,7 +9,7 @@ from sklearn.utils import _safe_indexing
 
 from mqgm.estimators.base import announce
 from mqgm.estimators.graph import MQGM
-from mqgm.fitting.parallel import one_blas_thread
+from mqgm.fitting.parallel import running
 from mqgm.fitting.path import GraphPath, fit_path
 from mqgm.fitting.procedure import convergence_notes
 from mqgm.fitting.stability import link_frequencies
@@ -31,7 +31,7 @@ def graph_path(
     Parameters
     ----------
     X : array or frame of shape (n, d)
-    model : MQGM or graph estimator of `mqgm.baselines`, optional
+    model : MQGM, or graph estimator of `mqgm.baselines` or `mqgm.timeseries`, optional
         Supplies the options, and is left as it was. By default, ``MQGM()``.
     lambdas : int or sequence of float, default=12
         How many penalties to take between an empty graph and a dense one, or the penalties themselves.
@@ -73,7 +73,7 @@ def graph_path(
         if not len(grid):
             raise ValueError("lambdas must hold at least one penalty")
     training = model._training(X, None, exog, sample_weight)
-    with one_blas_thread():
+    with running(training.task, training.options):
         path, efforts = fit_path(training.task, training.options, grid)
     announce(training.notes + convergence_notes(training.task, training.options, efforts), stacklevel=2)
     return path
@@ -84,6 +84,7 @@ def edge_stability(
     model: Any = None,
     n_resamples: int = 50,
     *,
+    series: Any = None,
     exog: Any = None,
     sample_weight: ArrayLike | None = None,
 ) -> Floats:
@@ -99,8 +100,9 @@ def edge_stability(
         It is left as it was. By default, ``MQGM()``. The `lambda1` of an `MQGM` is given, or chosen once, for
         the whole table, and is scaled to the subsamples.
     n_resamples : int, default=50
-    exog, sample_weight
-        As for `MQGM.fit`, and for an `MQGM` only.
+    series, exog, sample_weight
+        As for the model's ``fit``. A model of `mqgm.timeseries` subsamples steps, each with its own past, and
+        a pair has the share of its most frequent lag.
 
     Returns
     -------
@@ -116,11 +118,16 @@ def edge_stability(
     """
     model = MQGM() if model is None else model
     count = checks.integer("n_resamples", n_resamples, 1)
+    if hasattr(model, "_edge_stability") and sample_weight is None:
+        return model._edge_stability(X, count, series, exog)
+    if series is not None:
+        raise ValueError("series is for a model of mqgm.timeseries, and not with sample_weight")
     if isinstance(model, MQGM):
         training = model._training(X, None, exog, sample_weight)
-        frequencies, notes = link_frequencies(
-            training.task, training.options, model._folds(training, None), count
-        )
+        with running(training.task, training.options, n_resamples=count):
+            frequencies, notes = link_frequencies(
+                training.task, training.options, model._folds(training, None), count
+            )
         announce(training.notes + notes, stacklevel=2)
         return frequencies
     if exog is not None or sample_weight is not None:

@@ -29,7 +29,7 @@ class GraphPath:
     adjacency : bool array of shape (L, d, d)
         The graph at each.
     scores : array of shape (d, d)
-        Symmetric, with a zero diagonal. The higher, the surer the edge.
+        Symmetric unless the graph is directed, with a zero diagonal. The higher, the surer the edge.
     """
 
     lambdas: Floats
@@ -68,11 +68,15 @@ def fit_path(task: Task, options: Options, lambdas: Floats | int) -> tuple[Graph
     lambdas = falling_lambdas(selector, lambdas) if isinstance(lambdas, int) else lambdas
     penalties = [selector.dictionary.penalty(float(lambda1)) for lambda1 in lambdas]
     selected, entries, efforts = zip(*selector.map(partial(_trace, selector, penalties), "Path"), strict=True)
-    adjacency = selector.tie_copies(join(np.stack(selected, axis=1), options.edge_rule))
+    adjacency = np.stack(selected, axis=1)
+    if task.is_graph:
+        adjacency = selector.tie_copies(join(adjacency, options.edge_rule))
     if options.lambda1 == "auto":
         scores = selector.scores(selector.select(None, n_kept=None))
-    else:
+    elif task.is_graph:
         scores = (np.minimum if options.edge_rule == "and" else np.maximum)(entries, np.transpose(entries))
+    else:
+        scores = np.array(entries)
     scores[selector.tie_copies(np.zeros(scores.shape, dtype=bool))] = max(2 * scores.max(), 1)
     return GraphPath(lambdas, adjacency, scores), list(efforts)
 

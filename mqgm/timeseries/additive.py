@@ -1,0 +1,85 @@
+"""One series' sparse additive autoregression, along a path of penalties."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mqgm.fitting.parallel import poll
+from mqgm.problem.checks import Floats
+from mqgm.timeseries._pista import Pista
+from mqgm.timeseries.splines import SplineDesign
+
+_RATIO = 0.95
+_MOST_LAMBDAS = 225  # down to 1e-5 of the first, for series that their past all but determines
+
+
+@dataclass(frozen=True)
+class Settings:
+    """See `mqgm.timeseries.TSSpAM`."""
+
+    penalty: str
+    gamma: float
+    tol: float
+    max_iter: int
+
+
+@dataclass(frozen=True, eq=False)
+class Path:
+    """The solutions at falling penalties."""
+
+    coef: Floats  # (L, features)
+    n_iter: int  # the most steps at one penalty
+    error: float  # the worst KKT residual, over the penalty
+
+
+def falling(start: float, count: int = _MOST_LAMBDAS) -> Floats:
+    return start * _RATIO ** np.arange(count)
+
+
+def down_to(start: float, end: float) -> Floats:
+    """The usual steps from `start`, and then `end`."""
+    lambdas = falling(start)
+    return np.r_[lambdas[lambdas > end * (1 + 1e-9)], end]
+
+
+def solve_path(
+    design: SplineDesign,
+    target: int,
+    lambdas: Floats,
+    settings: Settings,
+    floor: float = 0.0,
+    most_blocks: int | None = None,
+) -> Path:
+    """The path ends early after a solution with more than `most_blocks` blocks.
+
+    So it does once the penalty is below `floor` times the typical pull of an irrelevant block.
+    """
+    y = design.targets[target]
+    solver = Pista(design.features, y, design.width, settings.penalty, settings.gamma, poll)
+    limit = len(design.tables) if most_blocks is None else most_blocks
+    coef, n_iter, errors = solver.run(
+        lambdas, settings.tol, settings.max_iter, floor * design.noise_pull, limit
+    )
+    return Path(coef, int(n_iter.max()), float(errors.max()))
+
+
+@dataclass(frozen=True, eq=False)
+class Autoregression:
+    """One standardised series' fit."""
+
+    coef: Floats  # (predictors, width)
+    strengths: Floats  # (predictors,) from 0 to 1, for those that were left out too
+    n_iter: int
+    error: float
+
+
+def fit_target(design: SplineDesign, lambdas: Floats, settings: Settings, target: int) -> Autoregression:
+    """Follow the path down to this target's entry of `lambdas`."""
+    path = solve_path(design, target, down_to(design.lambda_max(target), lambdas[target]), settings)
+    coef = path.coef[-1].reshape(-1, design.width).copy()
+    residual = design.targets[target] - path.coef[-1] @ design.features
+    # The correlation between what the other blocks leave and its projection on this one.
+    pulls = (design.features @ residual).reshape(coef.shape)
+    explained = ((coef + pulls) ** 2).sum(axis=1)
+    left = np.maximum(residual @ residual - (pulls**2).sum(axis=1), 1e-30)
+    return Autoregression(coef, np.sqrt(explained / (explained + left)), path.n_iter, path.error)

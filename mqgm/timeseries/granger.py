@@ -1,0 +1,265 @@
+"""Granger causality in every quantile."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mqgm.admm import MAX_ITER
+from mqgm.estimators.base import QuantileEstimator, Training, announce
+from mqgm.estimators.parameters import column_position, resolve_options
+from mqgm.fitting.parallel import one_blas_thread
+from mqgm.fitting.path import GraphPath, fit_path
+from mqgm.fitting.procedure import Note, convergence_notes
+from mqgm.fitting.stability import link_frequencies
+from mqgm.fitting.stars import generator
+from mqgm.model import Distribution
+from mqgm.problem.checks import Floats, Indices, distinct_levels, integer
+from mqgm.timeseries.base import Lagged, SeriesEstimator, advanced, by_pair, forward_folds, mean_loss
+from mqgm.timeseries.copula import draw_levels, innovation_ranks
+
+_COPULA_ROWS = 5000
+
+
+class QuantileGranger(SeriesEstimator, QuantileEstimator):
+    """Each series' next quantiles as a sparse additive function of the past of all the series.
+
+    One series drives another if its past moves any quantile of the other, given the rest of the past. So this
+    finds spillovers of volatility and of tails as well as of the mean. It needs no tuning.
+
+    Parameters
+    ----------
+    lags : int, default=1
+        How many earlier steps may act. Each series at each lag is selected by itself.
+    quantiles, basis, n_basis, solver, tol, max_iter, n_jobs, verbose
+        As for `mqgm.MQGM`. A dict of bases chooses by series, for all its lags.
+    lambda1 : "auto", "cv", "stars" or float, default="auto"
+        As for `mqgm.MQGM`, but cross-validation is forward-chained, and a subsample keeps each step's past.
+    cv : int, default=5
+        The later half of the rows is cut into this many blocks, each predicted from all the rows before it.
+    missing : {"drop", "raise"}, default="drop"
+        At a NaN or a jump in a pandas index, break the run and warn, or refuse.
+    random_state : int, generator or None, default=0
+        The default of `forecast`. The fit uses it only with ``lambda1="stars"``.
+
+    Attributes
+    ----------
+    adjacency_ : bool array of shape (d, d)
+        ``[i, j]`` is true when series i drives series j, at any lag. The diagonal is false.
+    lag_adjacency_ : bool array of shape (lags, d, d)
+        The same for each lag, starting at 1. The diagonal shows where a series depends on its own past.
+    edges_ : pandas.DataFrame
+        ``source``, ``target``, ``strength``, ``kind`` and ``lag`` of each link between two series, strongest
+        first. A pair has a row for each lag at which it acts. See `mqgm.MQGM` for strength and kind.
+    scores_ : array of shape (d, d)
+        Ranks all the pairs, selected or not: about minus the log of a p-value, at the best lag.
+    quantiles_, lambda1_, cv_lambdas_, cv_loss_, notes_, n_iter_, n_features_in_, feature_names_in_
+        As for `mqgm.MQGM`.
+
+    Examples
+    --------
+    A large move of series 0, up or down, makes series 1 volatile two steps later.
+
+    >>> import numpy as np
+    >>> X = np.random.default_rng(0).normal(size=(600, 3))
+    >>> X[2:, 1] *= 0.3 + np.abs(X[:-2, 0])
+    >>> QuantileGranger(lags=2).fit(X).edges_[["source", "target", "kind", "lag"]]
+       source  target    kind  lag
+    0       0       1  spread    2
+    """
+
+    _saved: ClassVar[dict[str, str]] = {"model": "_model", "supports": "_supports", "ranks": "_ranks"}
+
+    def __init__(
+        self,
+        lags: int = 1,
+        *,
+        quantiles: int | ArrayLike = 19,
+        basis: Any = "rbf",
+        n_basis: int | str = "auto",
+        lambda1: float | str = "auto",
+        cv: int = 5,
+        missing: str = "drop",
+        solver: str = "admm",
+        tol: float = 1e-4,
+        max_iter: int = MAX_ITER,
+        n_jobs: int | None = -1,
+        random_state: Any = 0,
+        verbose: bool | str = "auto",
+    ) -> None:
+        self.lags = lags
+        self.quantiles = quantiles
+        self.basis = basis
+        self.n_basis = n_basis
+        self.lambda1 = lambda1
+        self.cv = cv
+        self.missing = missing
+        self.solver = solver
+        self.tol = tol
+        self.max_iter = max_iter
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+        self.verbose = verbose
+
+    def fit(self, X: Any, y: Any = None, *, series: Any = None, exog: Any = None) -> Self:
+        """Fit every series on the past of all.
+
+        Parameters
+        ----------
+        X : array or frame of shape (n, d)
+            One row per step, oldest first.
+        y : ignored
+        series : array of shape (n,), optional
+            Labels of independent runs, which may be interleaved. No lag reaches from one into another.
+        exog : array or frame of shape (n, q), optional
+            Columns that are known ahead, such as the season. Row t enters linearly the fit of row t of `X`,
+            and is not lagged. Text and categories become indicators.
+
+        Returns
+        -------
+        self
+        """
+        training = self._training_of(self._lagged(X, series, exog))
+        task, fitted = training.task, self._fit(training, None, describe=True)
+        assert fitted.scores is not None
+        self._keep_graph(fitted.descriptions, fitted.scores)
+        rows = task.rows.take(
+            np.linspace(0, len(task.rows) - 1, min(len(task.rows), _COPULA_ROWS)).astype(int)
+        )
+        distributions = [self._distribution(k, rows.values, rows.exog) for k in range(self.n_features_in_)]
+        self._ranks = innovation_ranks(distributions, rows.values[:, task.n_predictors :])
+        return self
+
+    def path(self, X: Any, *, series: Any = None, exog: Any = None, n_lambdas: int = 12) -> GraphPath:
+        """The graphs along a falling penalty, each started from the last.
+
+        Parameters
+        ----------
+        X, series, exog
+            As for `fit`. The estimator itself is left as it was.
+        n_lambdas : int, default=12
+
+        Returns
+        -------
+        GraphPath
+            As from `mqgm.graph_path`, but ``[i, j]`` is about i driving j, at any lag.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> X = np.random.default_rng(0).normal(size=(200, 3))
+        >>> X[1:, 2] += X[:-1, 0]
+        >>> np.argwhere(QuantileGranger().path(X).adjacency[2]).tolist()
+        [[0, 2]]
+        """
+        training = self._training_of(self._lagged(X, series, exog))
+        task, options = training.task, training.options
+        with one_blas_thread():
+            path, efforts = fit_path(task, options, integer("n_lambdas", n_lambdas, 2))
+        announce(training.notes + convergence_notes(task, options, efforts), stacklevel=2)
+        return GraphPath(path.lambdas, by_pair(path.adjacency), by_pair(path.scores))
+
+    def forecast(
+        self,
+        history: Any,
+        horizon: int = 1,
+        n_paths: int = 1000,
+        *,
+        exog: Any = None,
+        random_state: Any = None,
+    ) -> Floats:
+        """Draw joint future paths.
+
+        Each step draws every series from its distribution given the path so far. The draws of one step depend
+        on one another as the surprises of one step did in training.
+
+        Parameters
+        ----------
+        history : array or frame of shape (n, d)
+            One run. Its last `lags` rows are used.
+        horizon, n_paths : int
+        exog : array or frame of shape (horizon, q), optional
+            The exogenous columns of the future steps. Required if the model was fitted with them.
+        random_state : int or generator, optional
+            The default is the model's ``random_state``.
+
+        Returns
+        -------
+        ndarray of shape (n_paths, horizon, d)
+            The series are in the order of the fit.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> X = np.random.default_rng(0).multivariate_normal([0, 0], [[1, 0.8], [0.8, 1]], 500)
+        >>> paths = QuantileGranger().fit(X).forecast(X, horizon=4, n_paths=2000)
+        >>> paths.shape, f"{np.corrcoef(paths[:, 3].T)[0, 1]:.1f}"
+        ((2000, 4, 2), '0.8')
+        """
+        horizon, n_paths = integer("horizon", horizon, 1), integer("n_paths", n_paths, 1)
+        inputs, future = np.tile(self._next_inputs(history), (n_paths, 1)), self._read_exog(exog, horizon)
+        random = generator(self.random_state if random_state is None else random_state)
+        paths = np.empty((n_paths, horizon, self.n_features_in_))
+        for step in range(horizon):
+            outside = np.tile(future[step], (n_paths, 1))
+            for k, levels in enumerate(draw_levels(self._ranks, n_paths, random).T):
+                paths[:, step, k] = self._distribution(k, inputs, outside).quantile(levels[:, None])[:, 0]
+            inputs = advanced(inputs, paths[:, step], step)
+        return paths
+
+    def predict_quantiles(
+        self, X: Any, *, series: Any = None, exog: Any = None, quantiles: ArrayLike | None = None
+    ) -> Floats:
+        """The quantiles of each row given the rows before it. They never cross.
+
+        Parameters
+        ----------
+        X : array or frame of shape (n, d)
+        series, exog
+            As for `fit`.
+        quantiles : float or sequence of float, optional
+            Any levels in (0, 1). The default is ``quantiles_``.
+
+        Returns
+        -------
+        ndarray of shape (n, d, n_levels)
+            NaN where a value that is needed is missing, or lies before the start of the run.
+        """
+        inputs = self._with_past(X, series)[1]
+        return self._quantiles(
+            inputs, exog, self.quantiles_ if quantiles is None else distinct_levels(quantiles)
+        )
+
+    def score(self, X: Any, y: Any = None, *, series: Any = None, exog: Any = None) -> float:
+        """Minus the mean pinball loss of `predict_quantiles`, in the series' own units. Higher is better."""
+        values, inputs = self._with_past(X, series)
+        residuals = values[:, :, None] - self._quantiles(inputs, exog, self.quantiles_)
+        return -mean_loss((residuals * (self.quantiles_ - (residuals < 0))).mean(axis=2), inputs)
+
+    def _quantiles(self, inputs: Floats, exog: Any, levels: Floats) -> Floats:
+        outside, targets = self._read_exog(exog, len(inputs)), range(self.n_features_in_)
+        return np.stack([self._distribution(k, inputs, outside).quantile(levels) for k in targets], axis=1)
+
+    def _distribution(self, target: int, inputs: Floats, exog: Floats) -> Distribution:
+        model = self._model
+        return Distribution(model.levels, model.raw_quantiles(target, inputs, exog), self._supports[target])
+
+    def _frequencies(self, lagged: Lagged, count: int) -> tuple[Floats, list[Note]]:
+        training = self._training_of(lagged)
+        return link_frequencies(training.task, training.options, self._folds(training, None), count)
+
+    def _training_of(self, lagged: Lagged) -> Training:
+        """Add the options of `mqgm.MQGM`, for the lagged columns."""
+        labels, past = lagged.table.labels, lagged.task.names[: lagged.task.n_predictors]
+        parameters = QuantileEstimator().get_params(deep=False) | self.get_params(deep=False)
+        if isinstance(self.basis, Mapping):
+            chosen = {column_position("basis", label, labels): basis for label, basis in self.basis.items()}
+            parameters["basis"] = {
+                j: chosen[j % len(labels)] for j in range(len(past)) if j % len(labels) in chosen
+            }
+        options = resolve_options(parameters, past, lambda key: self._locate_shape(key, labels))
+        return Training(lagged.task, options, lagged.table, lagged.coding, lagged.kept, lagged.notes)
+
+    def _folds(self, training: Training, groups: Any) -> Iterator[tuple[Indices, Indices]]:
+        yield from forward_folds(len(training.task.rows), self.cv)

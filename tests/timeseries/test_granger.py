@@ -1,0 +1,90 @@
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.stats import spearmanr
+
+from bench.series_data import SPILLOVERS, UNRELATED, simulated
+from mqgm.timeseries import QuantileGranger
+
+
+def fitted(X, **others):
+    return QuantileGranger(quantiles=9, n_jobs=1).fit(X, **others)
+
+
+@pytest.mark.parametrize("name", [name for name in SPILLOVERS if name.startswith("volatility")])
+def test_a_spillover_of_volatility_is_found(name):
+    model = QuantileGranger(n_jobs=1).fit(simulated(SPILLOVERS[name], 800, 6, np.random.default_rng(0)))
+    assert model.edges_.loc[0, ["source", "target", "kind", "lag"]].tolist() == [0, 1, "spread", 1]
+    assert len(model.edges_) <= 2
+
+
+def test_a_spillover_of_tails_is_found():
+    model = QuantileGranger(n_jobs=1).fit(
+        simulated(SPILLOVERS["upper tail"], 3000, 3, np.random.default_rng(0))
+    )
+    assert np.argwhere(model.adjacency_).tolist() == [[0, 1]]
+
+
+def test_series_that_follow_only_themselves_get_almost_no_edge():
+    tables = (simulated(step, 400, 4, np.random.default_rng(0)) for step in UNRELATED.values())
+    assert sum(len(fitted(X).edges_) for X in tables) <= 1
+
+
+def test_a_common_cause_in_exog_is_allowed_for_and_forecast():
+    season = pd.DataFrame({"season": np.resize(np.repeat(["low", "high"], 10), 400)})
+    X = np.random.default_rng(0).normal(size=(400, 2)) + 3 * (season == "high").to_numpy()
+    assert fitted(X).adjacency_.any()
+    model = fitted(X, exog=season)
+    assert not model.adjacency_.any()
+    paths = model.forecast(X, 2, exog=pd.DataFrame({"season": ["low", "high"]}))
+    np.testing.assert_allclose(paths.mean(axis=0), [[0, 0], [3, 3]], atol=0.3)
+    with pytest.raises(ValueError, match="exog is needed"):
+        model.forecast(X, 2)
+    with pytest.raises(ValueError, match="exog has 400 rows, but 2 are needed"):
+        model.forecast(X, 2, exog=season)
+
+
+def test_forecasts_follow_the_law_of_a_gaussian_autoregression():
+    A, noise = np.array([[0.7, 0], [0.4, 0.5]]), np.array([[1, -0.6], [-0.6, 1]])
+    X = np.random.default_rng(0).multivariate_normal([0, 0], noise, 3000)
+    for t in range(1, len(X)):
+        X[t] += A @ X[t - 1]
+    mean, covariance = np.array([2.0, -1.0]), np.zeros((2, 2))
+    paths = QuantileGranger(n_jobs=1).fit(X).forecast([mean], 4, 20_000)
+    for step in range(4):
+        mean, covariance = A @ mean, A @ covariance @ A.T + noise
+        np.testing.assert_allclose(paths[:, step].mean(axis=0), mean, atol=0.2)
+        np.testing.assert_allclose(np.cov(paths[:, step].T), covariance, atol=0.12 * covariance.max())
+
+
+def test_forecasts_keep_a_dependence_that_is_no_correlation():
+    rng = np.random.default_rng(0)
+    x = rng.normal(size=500)
+    draws = fitted(np.c_[x, x**2 + 0.2 * rng.normal(size=500)]).forecast([[0, 0]], 1, 2000)[:, 0]
+    assert spearmanr(np.abs(draws[:, 0]), draws[:, 1])[0] > 0.8
+
+
+def test_counts_are_forecast_as_counts_and_a_seed_repeats():
+    X = simulated(UNRELATED["counts"], 300, 2, np.random.default_rng(0))
+    model = fitted(X)
+    paths = model.forecast(X, 5, 200)
+    assert np.isin(paths, X).all()
+    np.testing.assert_array_equal(paths, model.forecast(X, 5, 200))
+    assert (paths != model.forecast(X, 5, 200, random_state=1)).any()
+
+
+def test_predicted_quantiles_are_calibrated_on_later_rows():
+    X = simulated(SPILLOVERS["volatility, among ARCH series"], 8000, 2, np.random.default_rng(0))
+    quantiles = fitted(X[:3000]).predict_quantiles(X[3000:], quantiles=[0.1, 0.5, 0.9])[1:, 1]
+    assert (np.diff(quantiles) >= 0).all()
+    below, stormy = X[3001:, [1]] <= quantiles, np.abs(X[3000:-1, 0]) > 1
+    for rows in (stormy, ~stormy):
+        np.testing.assert_allclose(below[rows].mean(axis=0), [0.1, 0.5, 0.9], atol=0.05)
+
+
+def test_a_basis_is_chosen_by_series():
+    X = pd.DataFrame(np.random.default_rng(0).normal(size=(300, 2)), columns=["a", "b"])
+    X["b"] += np.cos(2 * X["a"].shift(2, fill_value=0))
+    model = QuantileGranger(2, quantiles=3, n_jobs=1)
+    assert model.set_params(basis={"b": "linear"}).fit(X).adjacency_[0, 1]
+    assert not model.set_params(basis={"a": "linear"}).fit(X).adjacency_[0, 1]
