@@ -18,6 +18,7 @@ from mqgm.model import Mixing, Sampler, Schedule, starting_rows
 from mqgm.problem.checks import Floats, Mask, integer, one_of
 
 _HIGHEST_R_HAT = 1.1
+_MOST_DRIFT, _MOST_COMPARED = 0.2, 5000  # between the CDFs of samples and training rows, beyond noise
 
 
 class JointMixin(ColumnsMixin):
@@ -70,7 +71,8 @@ class JointMixin(ColumnsMixin):
         Warns
         -----
         UserWarning
-            If R-hat is above 1.1, or a `given` value is outside the training range.
+            If R-hat is above 1.1, a `given` value is outside the training range, or samples with neither
+            `given` nor `exog` are distributed quite unlike the training rows.
 
         Examples
         --------
@@ -93,6 +95,8 @@ class JointMixin(ColumnsMixin):
             sweeps, _, mixing = sampler.rehearse(rows, exog, schedule)
             samples, ess = sampler.draw(rows, exog, 1, sweeps)[0], np.full(len(row), float(n))
         self._warn_of_mixing(mixing)
+        if np.isnan(row).all() and not exog.size:
+            self._warn_of_drift(samples)
         result = self._as_training_table(samples)
         if not return_diagnostics:
             return result
@@ -221,6 +225,23 @@ class JointMixin(ColumnsMixin):
                 f"{self._labels[worst]!r}, and should be below {_HIGHEST_R_HAT}. The draws still depend "
                 "on the training rows that they started from. Raise burn_in and thin, or leave out columns "
                 "that nearly repeat others",
+                stacklevel=3,
+            )
+
+    def _warn_of_drift(self, samples: Floats) -> None:
+        """Conditionals that each fit well can still lead the chains, all alike, away from the data."""
+        rows, _, weights = self._sample
+        seen, drawn = np.sort(starting_rows(rows, weights), axis=0), np.sort(samples[:_MOST_COMPARED], axis=0)
+        distances = [
+            np.abs(x.searchsorted(x, "right") / len(x) - y.searchsorted(x, "right") / len(y)).max()
+            for x, y in zip(seen.T, drawn.T, strict=True)
+        ]
+        worst = int(np.argmax(distances))
+        if distances[worst] > _MOST_DRIFT + 2 / np.sqrt(min(len(seen), len(drawn))):
+            warnings.warn(
+                f"the samples do not resemble the training rows: the two CDFs of {self._labels[worst]!r} "
+                f"differ by {distances[worst]:.2f}. That happens when columns nearly determine one another, "
+                "or rows fall into separate groups: leave out such columns, or name the group in exog",
                 stacklevel=3,
             )
 
