@@ -157,7 +157,8 @@ def effect(
 def path(path: GraphPath, model: Any = None, *, ax: Axes | None = None) -> Axes:
     """The edges along a falling penalty: a row for each pair, shaded where the pair is in the graph.
 
-    The rows are in order of entry, so their outline counts the edges. Up to 40 pairs are named.
+    The rows are in order of entry, so their outline counts the edges. Past 40 pairs, only the counts
+    are drawn.
 
     Parameters
     ----------

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from mqgm.fitting.lags import earlier_rows
+from mqgm.fitting.lags import days, earlier_rows, irregular
 from mqgm.io.column import Column
 from mqgm.io.messages import counted, quoted
 from mqgm.io.table import Table
@@ -18,6 +18,7 @@ from mqgm.problem.checks import Floats, Mask
 logger = logging.getLogger(__name__)
 
 _DATE_WORDS = {"date", "datetime", "timestamp", "datum", "fecha"}
+_MOMENT_WORDS = {"t", "ts", "time", "epoch", "unix", "unixtime", "created", "updated", "at", "utc"}
 _STEP_NAMES = ("time", "t", "step", "timestep", "period", "day", "week", "month", "quarter", "year", "hour")
 _PARTS_OF_A_YEAR = {"week": 365.25 / 7, "month": 12, "quarter": 4}
 _STAMPS = {6: "%Y%m", 8: "%Y%m%d", 10: "%Y%m%d%H", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S"}
@@ -35,12 +36,25 @@ def words_of(name: str) -> list[str]:
 
 
 def is_numeric_date(column: Column) -> bool:
-    """Whether a column holds stamps like 20240131, or serial dates under a name that says so."""
+    """Whether a column holds stamps like 20240131, or serial dates or times under a name that says so."""
     if column.numbers is None or column.missing.all():
         return False
-    named = bool(_DATE_WORDS.intersection(words_of(column.name)[-1:]))
-    lowest = np.nanmin(column.numbers)
-    return bool(named and lowest > 1000) or bool(lowest > 1e7 and _stamps(column) is not None)
+    words, known = words_of(column.name), column.numbers[~column.missing]
+    lowest, in_order = known.min(), bool(known[-1] > known[0] and (np.diff(known) >= 0).all())
+    if lowest > 1000 and _DATE_WORDS.intersection(words[:1] + words[-1:]):
+        return True
+    since_1970 = any(0.9 * unit < lowest <= known.max() < 2.2 * unit for unit in (1e9, 1e12, 1e15, 1e18))
+    if since_1970 and _MOMENT_WORDS.intersection(words):
+        return True
+    return bool((lowest > 1e7 or (lowest > 1e5 and in_order)) and _stamps(column) is not None)
+
+
+def tells_time(column: Column) -> bool:
+    """Whether a column is a count of steps or a part of the date, and not a duration under such a name."""
+    if column.numbers is None or column.name.lower() not in _STEP_NAMES:
+        return False
+    steps = np.diff(column.numbers[~column.missing])
+    return bool(np.count_nonzero(steps >= 0) > 0.7 * len(steps))
 
 
 def find_breaks(table: Table, series: np.ndarray | None) -> Mask:
@@ -50,7 +64,7 @@ def find_breaks(table: Table, series: np.ndarray | None) -> Mask:
     refusal = None
     for clock in _clocks(table):
         steps = [np.where(follows, times - times[previous], np.nan) for times in clock.readings]
-        breaks = min((_irregular(step) & follows for step in steps), key=np.sum)
+        breaks = min((irregular(step) & follows for step in steps), key=np.sum)
         if breaks.sum() <= follows.sum() / 2:
             _note(table, breaks, f"a jump in {clock.name}")
             if clock.sure:
@@ -70,12 +84,6 @@ def find_breaks(table: Table, series: np.ndarray | None) -> Mask:
     if refusal:
         raise ValueError(f"cannot take lags, because {refusal}; --consecutive takes the rows as they are")
     return _after_blank_lines(table)
-
-
-def _irregular(steps: Floats) -> Mask:
-    forward = steps[steps > 0]
-    usual = np.quantile(forward, 0.5, method="lower") if forward.size else 0
-    return ~((steps > 0) & (steps <= 1.5 * usual))
 
 
 def _after_blank_lines(table: Table) -> Mask:
@@ -107,7 +115,7 @@ def _clocks(table: Table) -> Iterator[_Clock]:
     for column in table.columns.values():
         if column.numbers is not None and is_numeric_date(column):
             stamps = _stamps(column)
-            yield _Clock(quoted(column.name), [column.numbers if stamps is None else _days(stamps)])
+            yield _Clock(quoted(column.name), [column.numbers if stamps is None else days(stamps)])
 
     named = {name.lower(): column for name, column in table.columns.items()}
     numbers = {name: column.numbers for name, column in named.items() if column.numbers is not None}
@@ -115,17 +123,17 @@ def _clocks(table: Table) -> Iterator[_Clock]:
         parts = {
             part: numbers[part] for part in ("year", "month", "day", "hour", "minute") if part in numbers
         }
-        yield _Clock("the date", [_days(pd.to_datetime(pd.DataFrame(parts), errors="coerce"))])
+        yield _Clock("the date", [days(pd.to_datetime(pd.DataFrame(parts), errors="coerce"))])
     for part, per_year in _PARTS_OF_A_YEAR.items():
         if "year" in numbers and part in numbers:
             name = f"{quoted(named['year'].name)} and {quoted(named[part].name)}"
             yield _Clock(name, [numbers["year"] * per_year + numbers[part]])
     if {"month", "day"} <= set(numbers):
-        days = [
+        years = [
             pd.DataFrame({"year": y, "month": numbers["month"], "day": numbers["day"]}) for y in (2001, 2004)
         ]
         yield _Clock(
-            "the date", [_days(pd.to_datetime(frame, errors="coerce")) for frame in days], sure=False
+            "the date", [days(pd.to_datetime(frame, errors="coerce")) for frame in years], sure=False
         )
     for name in _STEP_NAMES:
         if name in numbers:
@@ -157,11 +165,5 @@ def _parsed(text: pd.Series) -> list[Floats]:
     for formats in (["ISO8601"], sorted(filter(None, guessed)), short_years, ["mixed"]):
         tried = [pd.to_datetime(text, format=form, errors="coerce", utc=True) for form in formats]
         if good := [dates for dates in tried if dates.count() > 0.9 * text.count()]:
-            return [_days(dates.dt.tz_localize(None)) for dates in good]
+            return [days(dates.dt.tz_localize(None)) for dates in good]
     return []
-
-
-def _days(dates: pd.Series) -> Floats:
-    """Days since a Monday, not counting weekends in a table that has none."""
-    days = ((dates - pd.Timestamp("2001-01-01")) / pd.Timedelta(days=1)).to_numpy(dtype=float)
-    return days if (days % 7 >= 5).any() else days - 2 * np.floor(days / 7)

@@ -28,6 +28,7 @@ CsvFile = Annotated[
     Path | None, typer.Option(metavar="FILE", help="Write to a file, not to standard output.")
 ]
 Style = Annotated[Format, typer.Option("--format", help="How to print the result.")]
+Levels = Annotated[str | None, typer.Option(metavar="LEVELS", help="The levels, as in 0.05,0.5,0.95.")]
 Seed = Annotated[int, typer.Option(metavar="N", min=0, help="One seed gives one result.")]
 
 
@@ -76,10 +77,40 @@ def fit(
     ] = "and",
 ) -> None:
     """Fit a table, and print the edges of its graph, strongest first."""
-    from mqgm.cli.graphs import fit_graph
+    from mqgm.cli.graphs import fit_graph, publish
 
-    model = mqgm.MQGM(missing=missing, edge_rule=edge_rule, **fitting.parameters())
-    fit_graph(model, reading.load(table), columns, lags, out, style)
+    model = fitting.estimator(mqgm.MQGM, missing=missing, edge_rule=edge_rule)
+    with fitting.workers():
+        recipe = fit_graph(model, reading.load(table), columns, lags, out)
+    publish(model, recipe, "Dependence graph", table, out, style)
+
+
+@app.command()
+@grouped
+def granger(
+    table: TablePath,
+    columns: Columns,
+    fitting: Fitting,
+    reading: Reading,
+    lags: Annotated[int, typer.Option(metavar="K", min=1, help="How many earlier rows may act.")] = 1,
+    method: Annotated[
+        Literal["quantile", "tsspam"],
+        typer.Option(help="Follow every quantile, or with tsspam the mean alone."),
+    ] = "quantile",
+    out: Folder = None,
+    style: Style = Format.table,
+    missing: Annotated[
+        Literal["drop", "raise"], typer.Option(help="Break the run at a row with a gap, or refuse it.")
+    ] = "drop",
+) -> None:
+    """Fit a table whose rows are moments in time, and print which series drives which."""
+    from mqgm.cli.graphs import fit_series, publish
+
+    kind = mqgm.timeseries.QuantileGranger if method == "quantile" else mqgm.timeseries.TSSpAM
+    model = fitting.estimator(kind, lags=lags, missing=missing)
+    with fitting.workers():
+        recipe = fit_series(model, reading.load(table), columns, out)
+    publish(model, recipe, "Granger graph", table, out, style)
 
 
 @app.command()
@@ -88,19 +119,43 @@ def predict(
     model: ModelPath,
     table: TablePath,
     reading: Reading,
-    quantiles: Annotated[
-        str | None, typer.Option(metavar="LEVELS", help="Other levels than the model's, as in 0.05,0.5,0.95.")
-    ] = None,
+    quantiles: Levels = None,
     out: CsvFile = None,
     style: Style = Format.csv,
 ) -> None:
-    """Print each column's quantiles given the other columns, for every row."""
+    """Print each column's quantiles given the other columns, or given the past, for every row."""
     from mqgm.cli.output import require_writable, write_frame
     from mqgm.cli.queries import open_model, predicted_quantiles
 
     require_writable(out, table)
     saved = open_model(model, "predict_quantiles")
     write_frame(predicted_quantiles(*saved, reading.load(table, every_row=True), quantiles), style, out)
+
+
+@app.command()
+@grouped
+def forecast(
+    model: ModelPath,
+    table: TablePath,
+    reading: Reading,
+    horizon: Annotated[int, typer.Option(metavar="N", min=1, help="How many steps to look ahead.")] = 1,
+    quantiles: Levels = None,
+    given: Annotated[
+        list[str] | None,
+        typer.Option("--given", "--exog", metavar="COL=VALUES", help="An exogenous column's next values."),
+    ] = None,
+    seed: Seed = 0,
+    out: CsvFile = None,
+    style: Style = Format.csv,
+) -> None:
+    """Print the quantiles of the steps after the table's last row, by a model of `granger`."""
+    from mqgm.cli.forecast import forecasts
+    from mqgm.cli.output import require_writable, write_frame
+    from mqgm.cli.queries import open_model
+
+    require_writable(out, table)
+    saved = open_model(model, "forecast")
+    write_frame(forecasts(*saved, reading.load(table), horizon, quantiles, given or [], seed), style, out)
 
 
 @app.command()

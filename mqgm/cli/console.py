@@ -4,9 +4,12 @@ import io
 import logging
 import re
 import sys
+import threading
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+
+_PATIENCE = 1.5  # seconds
 
 
 def printable(text: str) -> str:
@@ -16,8 +19,13 @@ def printable(text: str) -> str:
 
 
 def say(message: str) -> None:
-    # The reader's messages serve Python too, and spell each option both ways.
-    print(printable(re.sub(r" \(\w+= in Python\)", "", message)), file=sys.stderr)
+    print(printable(in_flags(message)), file=sys.stderr)
+
+
+def in_flags(message: str) -> str:
+    """The library's messages serve Python too. Here they name each option as the commands spell it."""
+    message = re.sub(r" \(\w+= in Python\)", "", message)
+    return re.sub(r"\buse missing='(\w+)'", r"use --missing \1", message)
 
 
 def use_utf8() -> None:
@@ -27,17 +35,28 @@ def use_utf8() -> None:
 
 
 class _Notes(logging.Handler):
+    """Notes wait until the input has proved right, so that wrong input gets one line and no more."""
+
     def __init__(self) -> None:
         super().__init__()
         self.lines: list[str] = []
+        self.waiting: list[str] | None = []
+        self.turn = threading.Lock()
 
     def emit(self, record: logging.LogRecord) -> None:
         self.add("warning" if record.levelno >= logging.WARNING else "note", record.getMessage())
 
     def add(self, kind: str, message: str) -> None:
-        if message not in self.lines:
-            self.lines.append(message)
-            say(f"{kind}: {message}")
+        with self.turn:
+            if message not in self.lines:
+                self.lines.append(message)
+                (say if self.waiting is None else self.waiting.append)(f"{kind}: {message}")
+
+    def show(self) -> None:
+        with self.turn:
+            for line in self.waiting or []:
+                say(line)
+            self.waiting = None
 
 
 _notes = _Notes()
@@ -47,10 +66,26 @@ def notes_so_far() -> list[str]:
     return list(_notes.lines)
 
 
+def show_notes() -> None:
+    _notes.show()
+
+
+@contextmanager
+def working() -> Iterator[None]:
+    """Work that outlasts its checks of the input shows the notes so far, so that the user can stop it."""
+    timer = threading.Timer(_PATIENCE, show_notes)
+    timer.start()
+    try:
+        yield
+    finally:
+        timer.cancel()
+        timer.join()
+
+
 @contextmanager
 def notes_on_stderr() -> Iterator[None]:
     """Show all that is warned of or logged."""
-    _notes.lines.clear()
+    _notes.lines, _notes.waiting = [], []
     logger = logging.getLogger("mqgm")
     logger.addHandler(_notes)
     logger.setLevel(logging.INFO)
@@ -58,6 +93,7 @@ def notes_on_stderr() -> Iterator[None]:
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *_, **__: _notes.add("warning", str(message))
             yield
+        show_notes()
     finally:
         logger.removeHandler(_notes)
         logger.setLevel(logging.NOTSET)

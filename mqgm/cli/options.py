@@ -3,8 +3,11 @@
 import functools
 import inspect
 from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import asdict, dataclass, fields, is_dataclass
 from enum import StrEnum, auto
+from importlib.util import find_spec
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -73,20 +76,43 @@ class Fitting:
     lambda1: Annotated[str | None, _fitting("The penalty: auto, cv, stars or a number.", "VALUE")] = None
     jobs: Annotated[int | None, _fitting("How many cores to use (all).", "N", min=1)] = None
     seed: Annotated[int | None, _fitting("The random seed (0).", "N", min=0)] = None
+    checkpoint: Annotated[
+        Path | None, _fitting("Keep finished columns here, and resume from them.", "DIR")
+    ] = None
+    scheduler: Annotated[str | None, _fitting("Fit on the workers of this Dask scheduler.", "ADDRESS")] = None
 
-    def parameters(self) -> dict[str, Any]:
-        """The estimator's parameters that were set. It checks them, and has the defaults."""
+    def estimator(self, kind: Any, **parameters: Any) -> Any:
+        """An estimator of this class. It checks the options that were set, and has the defaults."""
         lambda1: str | float | None = self.lambda1
         if self.lambda1 is not None and not self.lambda1.isalpha():
             lambda1 = number("--lambda1", self.lambda1)
         given = {
-            "quantiles": None if self.quantiles is None else levels(self.quantiles),
-            "basis": self.basis,
-            "lambda1": lambda1,
-            "n_jobs": self.jobs,
-            "random_state": self.seed,
+            "--quantiles": ("quantiles", None if self.quantiles is None else levels(self.quantiles)),
+            "--basis": ("basis", self.basis),
+            "--lambda1": ("lambda1", lambda1),
+            "--jobs": ("n_jobs", self.jobs),
+            "--seed": ("random_state", self.seed),
+            "--checkpoint": ("checkpoint", self.checkpoint and str(self.checkpoint)),
         }
-        return {name: value for name, value in given.items() if value is not None}
+        for flag, (name, value) in given.items():
+            if value is not None:
+                if name not in inspect.signature(kind).parameters:
+                    raise ValueError(f"{flag} does not apply to {kind.__name__}")
+                parameters[name] = value
+        return kind(**parameters)
+
+    def workers(self) -> AbstractContextManager[None]:
+        if self.scheduler is None:
+            return nullcontext()
+        if self.jobs is not None:
+            raise ValueError(
+                "--jobs counts the cores of this machine, but --scheduler uses those of its workers"
+            )
+        if find_spec("distributed") is None:
+            raise ImportError("--scheduler needs Dask: pip install 'mqgm[dask]'")
+        from mqgm.fitting.cluster import connected
+
+        return connected(self.scheduler)
 
 
 def number(name: str, text: str) -> float:

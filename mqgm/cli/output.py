@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from rich.cells import cell_len
 
-from mqgm.cli.console import printable
+from mqgm.cli.console import printable, show_notes
 from mqgm.cli.options import Format
 from mqgm.io.column import Column
 from mqgm.io.csv_writer import escaped, unescaped, write_csv, write_rows
@@ -26,6 +26,8 @@ def require_writable(out: Path | None, source: str | None = None) -> None:
         raise ValueError(f"--out writes text, so the name cannot end in {out.suffix}")
     if source is not None and out.exists() and Path(source).exists() and out.samefile(source):
         raise ValueError(f"--out would overwrite the table {source}: give another name")
+    if out.is_dir():
+        raise ValueError(f"--out needs a file's name, but {out} is a folder")
     if not out.parent.is_dir():
         raise ValueError(f"--out: there is no folder {out.parent}")
 
@@ -33,6 +35,7 @@ def require_writable(out: Path | None, source: str | None = None) -> None:
 @contextmanager
 def _opened(out: Path | None) -> Iterator[IO[str]]:
     if out is None:
+        show_notes()
         yield sys.stdout
     else:
         with out.open("w", encoding="utf-8", newline="") as stream:

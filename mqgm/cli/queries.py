@@ -1,6 +1,7 @@
 """Questions put to a saved model about a table: its quantiles, new rows, and the values of its gaps."""
 
 import logging
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -8,12 +9,12 @@ import numpy as np
 import pandas as pd
 
 import mqgm
+from mqgm.cli.given import given_exog, given_number, given_texts
 from mqgm.cli.options import levels
 from mqgm.cli.recipe import Recipe
-from mqgm.io.cells import amount
-from mqgm.io.messages import counted, listed, quoted
-from mqgm.io.table import Table, match_name
-from mqgm.problem.checks import Floats, Mask
+from mqgm.io.messages import counted, listed
+from mqgm.io.table import Table
+from mqgm.problem.checks import Floats, Indices, Mask, distinct_levels
 
 logger = logging.getLogger(__name__)
 
@@ -21,16 +22,19 @@ logger = logging.getLogger(__name__)
 def open_model(path: Path, method: str) -> tuple[Any, Recipe]:
     model = mqgm.load(path / "model.mqgm" if path.is_dir() else path)
     if not hasattr(model, method):
-        raise ValueError(f"{path} holds a {type(model).__name__}, which has no {method}")
+        source = "fit" if method in ("sample", "impute") else "granger"
+        raise ValueError(f"{path} holds a {type(model).__name__}, which has no {method}: use `mqgm {source}`")
     exog = dict(zip(map(str, model._exog["labels"]), model._exog["categories"], strict=True))
-    from_python = {"nodes": list(getattr(model, "feature_names_in_", []))}
+    from_python = {"nodes": list(getattr(model, "feature_names_in_", [])), "lags": getattr(model, "lags", 0)}
     try:
         return model, Recipe(exog=exog, **getattr(model, "metadata_", {}).get("recipe", from_python))
     except TypeError:
         raise ValueError(f"{path} was written by a newer mqgm: upgrade to open it") from None
 
 
-def _inputs(model: Any, recipe: Recipe, table: Table) -> tuple[Recipe, pd.DataFrame, pd.DataFrame | None]:
+def model_inputs(
+    model: Any, recipe: Recipe, table: Table, *, needs_exog: bool = True
+) -> tuple[Recipe, pd.DataFrame, pd.DataFrame | None]:
     if not recipe.nodes:
         names = [name for name, column in table.columns.items() if column.numbers is not None or column.fault]
         names = [name for name in names if name not in recipe.exog]
@@ -39,30 +43,39 @@ def _inputs(model: Any, recipe: Recipe, table: Table) -> tuple[Recipe, pd.DataFr
                 f"the model has {model.n_features_in_} unnamed columns, but the table has {len(names)}"
             )
         logger.info("the model's columns have no names, so they are matched by position")
-        recipe = Recipe(names, recipe.exog)
-    return (
-        recipe,
-        recipe.values(table, recipe.earlier(table) if recipe.lags else None),
-        recipe.exog_values(table),
+        recipe = replace(recipe, nodes=names)
+    earlier = recipe.earlier(table) if recipe.lags and not _takes_its_own_lags(model) else None
+    return recipe, recipe.values(table, earlier), recipe.exog_values(table) if needs_exog else None
+
+
+def _takes_its_own_lags(model: Any) -> bool:
+    return hasattr(model, "forecast")
+
+
+def chosen_levels(text: str) -> Floats:
+    chosen = levels(text)
+    return np.sort(
+        np.arange(1, chosen + 1) / (chosen + 1) if isinstance(chosen, int) else distinct_levels(chosen)
     )
 
 
-def _labelled(model: Any, values: pd.DataFrame) -> pd.DataFrame:
+def level_names(chosen: Floats) -> list[str]:
+    return [f"q{level:.6g}" for level in chosen]
+
+
+def labelled(model: Any, values: pd.DataFrame) -> pd.DataFrame:
     """A model that was fitted from Python can have labels that are not text."""
     return values.set_axis(model._labels, axis=1)
 
 
-def _exog_labelled(model: Any, exog: pd.DataFrame | None, rows: Mask | slice) -> pd.DataFrame | None:
+def exog_labelled(model: Any, exog: pd.DataFrame | None, rows: Mask | slice) -> pd.DataFrame | None:
     return None if exog is None else exog[rows].set_axis(model._exog["labels"], axis=1)
 
 
 def predicted_quantiles(model: Any, recipe: Recipe, table: Table, quantiles: str | None) -> pd.DataFrame:
     """One line for each row and column, with the quantiles side by side."""
-    recipe, values, exog = _inputs(model, recipe, table)
-    chosen = model.quantiles_ if quantiles is None else levels(quantiles)
-    if isinstance(chosen, int):
-        chosen = np.arange(1, chosen + 1) / (chosen + 1)
-    chosen = np.sort(chosen)
+    recipe, values, exog = model_inputs(model, recipe, table)
+    chosen = model.quantiles_ if quantiles is None else chosen_levels(quantiles)
     # A graphical model can answer for the cells whose own predictors are there.
     is_graph = hasattr(model, "edges_")
     needed = exog if is_graph and model.missing != "raise" else pd.concat([values, exog], axis=1)
@@ -70,9 +83,10 @@ def predicted_quantiles(model: Any, recipe: Recipe, table: Table, quantiles: str
     names = recipe.nodes if is_graph else ["y"]
     result = np.full((len(table), len(names), len(chosen)), np.nan)
     if rows.any():
-        found = model.predict_quantiles(
-            _labelled(model, values[rows]), exog=_exog_labelled(model, exog, rows), quantiles=chosen
-        )
+        options: dict[str, Any] = {"exog": exog_labelled(model, exog, rows), "quantiles": chosen}
+        if _takes_its_own_lags(model):
+            options["series"] = _cut(recipe.runs(table), ~rows)[rows]
+        found = model.predict_quantiles(labelled(model, values[rows].reset_index(drop=True)), **options)
         result[rows] = found.reshape(len(found), -1, len(chosen))[:, : len(names)]
     if (empty := np.isnan(result).any(axis=(1, 2))).any():
         logger.info(
@@ -81,58 +95,36 @@ def predicted_quantiles(model: Any, recipe: Recipe, table: Table, quantiles: str
             table.lines[np.argmax(empty)],
             " or comes before the start of a run" if recipe.lags else "",
         )
-    frame = pd.DataFrame(result.reshape(-1, len(chosen)), columns=[f"q{level:.6g}" for level in chosen])
+    frame = pd.DataFrame(result.reshape(-1, len(chosen)), columns=level_names(chosen))
     frame.insert(0, "row", np.repeat(np.arange(1, len(table) + 1), len(names)))
     frame.insert(1, "column", names * len(table))
     return frame
 
 
+def _cut(runs: np.ndarray, gone: Mask) -> Indices:
+    """New labels, under which a run ends at each of its rows that is gone."""
+    stretch = pd.Series(gone).groupby(runs).cumsum()
+    return stretch.groupby([runs, stretch]).ngroup().to_numpy()
+
+
 def sampled_rows(model: Any, recipe: Recipe, n: int, assignments: list[str], seed: int) -> pd.DataFrame:
     names = recipe.names or [f"x{index}" for index in range(model.n_features_in_)]
-    texts: dict[str, str] = {}
-    for assignment in assignments:
-        name, text = _split(assignment, [*names, *recipe.exog])
-        if texts.setdefault(name, text) != text:
-            raise ValueError(f"--given has two values for {quoted(name)}")
-
-    exog: dict[str, list[float | str]] = {}
-    for name, categories in recipe.exog.items():
-        if name not in texts:
-            raise ValueError(f"the model needs its exogenous column {quoted(name)}: add --given {name}=VALUE")
-        text = texts.pop(name)
-        if categories is None:
-            exog[name] = [_value(name, text)]
-        elif text in categories:
-            exog[name] = [text]
-        else:
-            raise ValueError(f"{quoted(name)} has no category {quoted(text)}; it has {listed(categories)}")
-    given = {model._labels[names.index(name)]: _value(name, text) for name, text in texts.items()}
-    fixed = _exog_labelled(model, pd.DataFrame(exog) if exog else None, slice(None))
+    texts = given_texts(assignments, [*names, *recipe.exog])
+    fixed = exog_labelled(model, given_exog(recipe, texts, 1), slice(None))
+    given = {
+        model._labels[names.index(name)]: given_number(name, text)
+        for name, text in texts.items()
+        if name not in recipe.exog
+    }
     rows = model.sample(n, given=given or None, exog=fixed, random_state=seed)
     return pd.DataFrame(np.asarray(rows), columns=names)
-
-
-def _split(assignment: str, names: list[str]) -> tuple[str, str]:
-    """Either a name or a category can contain an equals sign."""
-    if "=" not in assignment:
-        raise ValueError(f"--given needs COL=VALUE, got {quoted(assignment)}")
-    known = [name for name in names if assignment.startswith(f"{name}=")]
-    written = max(known, key=len) if known else assignment.rpartition("=")[0]
-    return match_name(written, names, "the model"), assignment[len(written) + 1 :].strip()
-
-
-def _value(name: str, text: str) -> float:
-    number = amount(text)
-    if number is None or number.point is None or "," in text or not np.isfinite(number.point):
-        raise ValueError(f"--given {name} needs a finite number such as 1234.5, got {quoted(text)}")
-    return number.point
 
 
 def fillings(
     model: Any, recipe: Recipe, table: Table, draws: int | None, seed: int
 ) -> list[dict[str, Floats]]:
     """For each draw, the model's columns with their gaps filled, under the table's names for them."""
-    recipe, values, exog = _inputs(model, recipe, table)
+    recipe, values, exog = model_inputs(model, recipe, table)
     nodes = values[recipe.nodes].to_numpy()
     gappy = np.isnan(nodes).any(axis=1)
     blocked = gappy & (False if exog is None else exog.isna().any(axis=1).to_numpy())
@@ -146,8 +138,8 @@ def fillings(
     results = np.repeat(nodes[None], draws or 1, axis=0)
     if rows.any():
         filled = model.impute(
-            _labelled(model, values[rows]),
-            exog=_exog_labelled(model, exog, rows),
+            labelled(model, values[rows]),
+            exog=exog_labelled(model, exog, rows),
             n_draws=draws,
             random_state=seed,
         )

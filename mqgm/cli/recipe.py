@@ -30,7 +30,7 @@ class Recipe:
 
     def earlier(self, table: Table) -> Indices:
         """Each row's predecessors, as `earlier_rows` gives them."""
-        if self.lags >= len(table):
+        if self.lags > len(table):
             raise ValueError(
                 f"the table has {counted(len(table), 'row')}, too few for {counted(self.lags, 'lag')}"
             )
@@ -43,6 +43,15 @@ class Recipe:
             labels = np.array(column.categories())
         breaks = None if self.consecutive else find_breaks(table, labels)
         return earlier_rows(len(table), self.lags, labels, breaks)
+
+    def runs(self, table: Table) -> np.ndarray:
+        """A label for each row, shared by those that follow one another with no break."""
+        previous = self.earlier(table)[:, 0]
+        first = np.where(previous < 0, np.arange(len(table)), previous)
+        while (first != first[first]).any():
+            first = first[first]
+        starts, run = np.unique(first, return_inverse=True)
+        return np.array([f"from line {line}" for line in table.lines[starts]], dtype=object)[run]
 
     def values(self, table: Table, earlier: Indices | None = None) -> pd.DataFrame:
         """The nodes and, given `earlier`, their lags. There is one row for each of the table's."""

@@ -4,7 +4,7 @@ import logging
 
 import numpy as np
 
-from mqgm.cli.clock import is_numeric_date, words_of
+from mqgm.cli.clock import is_numeric_date, tells_time, words_of
 from mqgm.cli.options import Columns
 from mqgm.cli.recipe import Recipe
 from mqgm.io.column import Column
@@ -15,20 +15,31 @@ from mqgm.io.table import Table
 logger = logging.getLogger(__name__)
 
 _SURE_IDENTIFIERS = {"id", "ids", "identifier", "uuid", "rownames", "zip", "zipcode", "postcode", "fips"}
+_SURE_IDENTIFIERS |= {"barcode", "ean", "isbn"}
 _LIKELY_IDENTIFIERS = {"index", "idx", "row", "obs", "no", "nr", "number", "key", "code", "serial", "case"}
 _LIKELY_IDENTIFIERS |= {"record", "sample", "subject", "patient", "participant", "respondent", "unnamed"}
+_LIKELY_IDENTIFIERS |= {"phone", "telephone", "sku", "account", "invoice"}
+_RUN_NAMES = {"series", "run", "trial", "replicate", "trajectory", "episode", "session"}
 
 
-def choose_recipe(table: Table, options: Columns, lags: int, *, drops_rows: bool = True) -> Recipe:
+def choose_recipe(
+    table: Table, options: Columns, lags: int, *, drops_rows: bool = True, drops_clocks: bool = False
+) -> Recipe:
     """Give each column its part, and note every one that is left out unasked."""
     parts = _requested_parts(table, options)
     if not lags and (options.series or options.consecutive):
         raise ValueError("--series and --consecutive apply only with --lags")
+    series = table.find(options.series).name if options.series else None
+    if lags and series is None and not options.consecutive and (series := _column_of_runs(table, parts)):
+        logger.info("no lag crosses a change of %s (--consecutive overrides this)", quoted(series))
+        parts.setdefault(series, "--series")
 
     nodes: list[Column] = []
     left_out: dict[str, list[str]] = {}
     for place, (name, column) in enumerate(table.columns.items()):
         reason = None if name in parts else _reason_to_leave_out(column, first=place == 0)
+        if drops_clocks and not reason and name not in parts and tells_time(column):
+            reason = "dates or times"
         if reason:
             left_out.setdefault(reason, []).append(name)
         elif parts.get(name, "--keep") == "--keep":
@@ -42,14 +53,21 @@ def choose_recipe(table: Table, options: Columns, lags: int, *, drops_rows: bool
                 column.fault or f"column {quoted(column.name)} holds text, so it cannot be a node"
             )
     for reason, names in left_out.items():
-        logger.info("left out %s: %s%s", listed(names), reason, _way_back(reason, table, names))
+        logger.info(
+            "left out %s: %s%s",
+            listed(names),
+            reason,
+            _way_back(reason, table, names, bool(lags and not series)),
+        )
 
     if drops_rows:
         nodes = _without_gap_ridden(nodes, kept=set(parts))
     if len(nodes) < (1 if lags else 2):
+        why = "; ".join(f"{listed(names)}: {reason}" for reason, names in left_out.items())
         raise ValueError(
-            f"a graph needs two columns of numbers, but the table leaves {len(nodes)}; "
-            f"its columns are {listed(table.columns)}"
+            f"a graph needs two columns of numbers, but the table leaves {len(nodes)} of its "
+            f"{counted(len(table.columns), 'column')} ({why or listed(table.columns)})"
+            + ("; if it has more, give their separator with --sep" if len(table.columns) == 1 else "")
         )
     _warn_of_subtotals(table)
     exog = {
@@ -57,7 +75,6 @@ def choose_recipe(table: Table, options: Columns, lags: int, *, drops_rows: bool
         for name, part in parts.items()
         if part in ("--exog", "--category")
     }
-    series = table.find(options.series).name if options.series else None
     return Recipe([column.name for column in nodes], exog, lags, series, options.consecutive)
 
 
@@ -80,6 +97,23 @@ def _requested_parts(table: Table, options: Columns) -> dict[str, str]:
     return parts
 
 
+def _column_of_runs(table: Table, parts: dict[str, str]) -> str | None:
+    """A column with a name like "run", whose labels come in stretches."""
+    for name, column in table.columns.items():
+        named = {*words_of(name)} - {"id", "no", "nr", "number"}
+        if (
+            len(named) == 1
+            and named <= _RUN_NAMES
+            and parts.get(name) != "--keep"
+            and not column.missing.any()
+        ):
+            labels = column.written()
+            stretches = 1 + np.count_nonzero(labels[1:] != labels[:-1])
+            if 1 < stretches == len(set(labels.tolist())) <= len(labels) / 3:
+                return name
+    return None
+
+
 def _names_in(value: str, table: Table) -> list[str]:
     """One name or, if no column is called that, a list with commas."""
     try:
@@ -90,7 +124,7 @@ def _names_in(value: str, table: Table) -> list[str]:
 
 def _reason_to_leave_out(column: Column, *, first: bool) -> str | None:
     words = words_of(column.name)
-    sure = bool(words) and words[-1] in _SURE_IDENTIFIERS
+    sure = bool(words) and (words[-1] in _SURE_IDENTIFIERS or words[0] == "id")
     if column.missing.all():
         return "no values"
     if column.is_dates or is_numeric_date(column):
@@ -105,13 +139,15 @@ def _reason_to_leave_out(column: Column, *, first: bool) -> str | None:
     serial = column.name.lower().endswith("id") and (np.diff(known) > 0).all()
     if sure or serial or (distinct and likely):
         return "identifiers"
-    return "row numbers" if first and len(known) > 4 and (np.diff(known) == 1).all() else None
+    counts_rows = len(known) > 4 and (np.diff(known) == 1).all() and (first or known[0] in (0, 1))
+    return "row numbers" if counts_rows else None
 
 
-def _way_back(reason: str, table: Table, names: list[str]) -> str:
+def _way_back(reason: str, table: Table, names: list[str], may_be_runs: bool) -> str:
     columns = [table.columns[name] for name in names]
     if reason == "text" and any(1 < len(set(column.labels())) <= len(table) / 10 for column in columns):
-        return " (--exog COL adjusts for categories)"
+        runs = "; --series COL keeps lags within them" if may_be_runs else ""
+        return f" (--exog COL adjusts for categories{runs})"
     numeric = any(column.numbers is not None and not column.missing.all() for column in columns)
     return " (--keep COL overrides this)" if numeric else ""
 
@@ -179,6 +215,10 @@ def _warn_of_subtotals(table: Table) -> None:
     for column in table.columns.values():
         if column.numbers is None:
             cells = np.strings.lower(column.written())
-            for row in np.flatnonzero(np.strings.find(cells, "total") >= 0)[:1]:
+            last = [row for row in range(len(cells))[-5:] if np.count_nonzero(cells == cells[row]) == 1]
+            for row in [*np.flatnonzero(np.strings.find(cells, "total") >= 0)[:1], *last]:
                 if SUMMARY.fullmatch(cells[row]):
-                    logger.warning("line %d may be a total, but is used as data", table.lines[row])
+                    logger.warning(
+                        "line %d may be a total or an average, but is used as data", table.lines[row]
+                    )
+                    break

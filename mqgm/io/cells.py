@@ -21,12 +21,18 @@ MARKS |= {"-", "--", "---", "\N{EN DASH}", "\N{EM DASH}", "\N{MINUS SIGN}", "\N{
 _PLAIN = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)} | {
     **dict.fromkeys((0x2212, 0x2013, 0x2010, 0x2011), ord("-")),
     **dict.fromkeys((0xA0, 0x2007, 0x2009, 0x202F), ord(" ")),
+    **dict.fromkeys((0x200B, 0x200E, 0x200F, 0x202A, 0x202B, 0x202C, 0xFEFF), None),  # they have no width
     0x2019: ord("'"),
+    0x066B: ord("."),
 }
-_CURRENCY = r"(?:[A-Z]{0,2}\$|[£¥\u20a0-\u20bf\uffe0\uffe1\uffe5]|USD|EUR|GBP|CHF|JPY|CNY|INR|kr\.?|zł|Kč)"
+_CURRENCY = (
+    r"(?:[A-Z]{0,2}\$|[£¥฿\u20a0-\u20bf\uffe0\uffe1\uffe5]|kr\.?|Rs\.?|Rp|Ft|zł|Kč|円|元"
+    r"|USD|EUR|GBP|CHF|JPY|CNY|INR|CAD|AUD|NZD|SEK|NOK|DKK|PLN|CZK|HUF|BRL|MXN|ZAR|KRW|SGD|HKD|RUB|TRY)"
+)
+_WRAPPED = re.compile(r"""="(.*)"|'(.*)'""")  # to keep a spreadsheet from changing it, or by SQL's custom
 _AMOUNT = re.compile(
     rf"(?P<before>[-+(]?) ?(?P<prefix>{_CURRENCY}?) *(?P<after>[-+(]?)"
-    r"(?P<digits>[.,]?\d(?:[\d.,' ]*\d)?\.?)(?P<exponent>(?:[eE][-+]?\d+)?)(?P<end>[-)]?) ?"
+    r"(?P<digits>[.,]?\d(?:[\d.,' ]*\d)?\.?)(?P<exponent>(?:[eE][-+]?\d+|[dD][-+]\d\d)?)(?P<end>[-)]?) ?"
     rf"(?P<suffix>(?:[%‰]|{_CURRENCY})?)(?P<last>\)?)"
 )
 _SPELLINGS = {
@@ -65,6 +71,10 @@ class Kind(IntEnum):
 def amount(cell: str) -> Amount | None:
     """Read a number with any thousands separators, currency or percent sign, and style of minus."""
     cell = cell.translate(_PLAIN)
+    if wrapped := _WRAPPED.fullmatch(cell):
+        cell = wrapped[1] or wrapped[2] or ""
+    if dash := re.fullmatch(rf"({_CURRENCY}) +-|- +({_CURRENCY})", cell):  # an accountant's zero
+        return Amount(0.0, 0.0, dash[1] or dash[2])
     if re.fullmatch(r"(?i)[-+]?(inf|infinity|∞)", cell):
         infinite = -np.inf if cell[0] == "-" else np.inf
         return Amount(infinite, infinite, "")
@@ -75,10 +85,12 @@ def amount(cell: str) -> Amount | None:
     if sign not in ("", "+", "-", "()"):
         return None
 
+    exponent = parts["exponent"].lower().replace("d", "e")  # as Fortran writes it
+
     def value(mark: str) -> float | None:
         if not _SPELLINGS[mark].fullmatch(parts["digits"]):
             return None
-        size = float(re.sub(rf"[^\d{mark}]", "", parts["digits"]).replace(mark, ".") + parts["exponent"])
+        size = float(re.sub(rf"[^\d{mark}]", "", parts["digits"]).replace(mark, ".") + exponent)
         return size if sign in ("", "+") else -size
 
     point = value(".")

@@ -17,8 +17,9 @@ from mqgm.problem.checks import Floats, Indices, Mask
 logger = logging.getLogger(__name__)
 
 _MEASURE = re.compile(r"(.*\d) ?((?:°|[^\W\d_])(?:[^\W\d_]|[/²³]){0,7})")
+_CODE = re.compile(r"\+\d{10,}|\d+E\d+")  # a telephone, or a well of a plate
 _TRUTHS = {"true": 1.0, "false": 0.0, "wahr": 1.0, "falsch": 0.0, "vrai": 1.0, "faux": 0.0}
-_SENTINELS = (-999, -9999, -99999, -999.9, -99.9, -99.99, -99)
+_SENTINELS = (99, 99.9, 99.99, 999, 999.9, 999.99, 9999, 9999.9, 99999, 999999)
 
 
 @dataclass
@@ -114,6 +115,9 @@ def _plain_column(name: str, cells: Text, missing: Mask) -> Column | None:
 def _is_code(column: Column) -> bool:
     """Postcodes and long serial numbers are text: as numbers they would lose digits."""
     known = column.written()[~column.missing] if column.decimal is None else np.array([], dtype=TEXT)
+    if known.size and all(map(_CODE.fullmatch, known)):
+        return True
+    known = np.strings.strip(known, '="') if known.size and known[0].startswith("=") else known
     if not known.size or not np.strings.isdigit(known).all():
         return False
     lengths = np.strings.str_len(known)
@@ -187,7 +191,7 @@ def _amounts(cells: list[str | None]) -> list[Amount | None]:
         bare = [amount(cell.removesuffix(unit).rstrip()) if cell else None for cell in cells]
         if sum(value is not None for value in bare) == len(known):
             return [value and value._replace(unit=unit) for value in bare]
-    return [amount(unescaped(cell).removeprefix("'")) if cell else None for cell in cells]
+    return [amount(cell) or amount(unescaped(cell).removeprefix("'")) if cell else None for cell in cells]
 
 
 def _text_gaps(distinct: list[str], na: frozenset[str]) -> Mask:
@@ -254,14 +258,17 @@ def _two_readings(name: str, cell: str, line: int) -> str:
 
 
 def warn_of_sentinel(column: Column) -> None:
-    """A -999 far below all else is probably a gap, but only the user can say so."""
+    """A -999 or 9999 far from all else is probably a gap, but only the user can say so."""
     if column.numbers is None or column.missing.all():
         return
-    lowest = np.nanmin(column.numbers)
-    rest = column.numbers[column.numbers > lowest]
-    if lowest in _SENTINELS and rest.size and rest.min() > lowest / 2:
-        warnings.warn(
-            f"column {quoted(column.name)} has {lowest:g}, far below its other values; if that marks a gap, "
-            f"say so with --na={lowest:g} (na= in Python)",
-            stacklevel=2,
-        )
+    for sign, side in ((-1, "below"), (1, "above")):
+        values = sign * column.numbers
+        extreme = np.nanmax(values)
+        rest = values[values < extreme]
+        if (extreme in _SENTINELS or 1e20 <= extreme < np.inf) and rest.size and rest.max() < extreme / 2:
+            mark = column.written()[np.nanargmax(values)]
+            warnings.warn(
+                f"column {quoted(column.name)} has {mark}, far {side} its other values; if that marks a gap, "
+                f"say so with --na={mark} (na= in Python)",
+                stacklevel=2,
+            )

@@ -7,7 +7,7 @@ import re
 import warnings
 from collections import Counter
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice
 from typing import Any
 
@@ -19,6 +19,7 @@ from mqgm.problem.checks import Indices
 
 _SEPARATORS = ("\t", ";", "|", ",", " ")  # the first wins a tie: it is the least likely to be part of a value
 _SEPARATOR_NAMES = {"tab": "\t", "\\t": "\t", "space": " "}
+_ONE_CELL = re.compile(r'^(?:"((?:[^"\n]|"")*)"[;,]*|([^";\n]*);*)$', re.MULTILINE)
 _CHUNK = 2048
 
 
@@ -35,10 +36,49 @@ def text_grid(text: str, sep: str | None) -> Grid:
     text = re.sub(r"\r+\n|\r", "\n", text) if "\r" in text else text
     if declared := re.match(r'(?i)"?sep=(.)"?[,;\t ]*(?=\n)', text):
         text, sep = text[declared.end() :], sep or declared[1]
-    sep = _SEPARATOR_NAMES.get(sep, sep) if sep else _find_separator(text)
+    if sep:
+        sep = _SEPARATOR_NAMES.get(sep, sep)
+    else:
+        text = _unwrapped(text)
+        sep = _find_separator(text)
+        if sep == " " and _has_spaces_in_names(text):
+            text, sep = re.sub(r"(?<=\S) {2,}(?=\S)", "\t", text), "\t"
     if len(sep) != 1 or sep in '"\n\r':
         raise ValueError(f"{option('sep')} must be one character, 'tab' or 'space'; got {sep!r}")
-    return _collect(_records(text, sep), sep)
+    return _without_stray_separators(_collect(_records(text, sep), sep))
+
+
+def _unwrapped(text: str) -> str:
+    """Undo the quotes or semicolons that a spreadsheet adds to a CSV that it took for one column."""
+    lines = [line for line in text[: 2**18].split("\n")[:-1][:50] if line.strip(";,")]
+    found = [match for line in lines if (match := _ONE_CELL.fullmatch(line))]
+    if len(lines) < 2 or len(found) < len(lines) or not all(line[-1] in '";' for line in lines[1:]):
+        return text
+    cells = [_content(match) for match in found]
+    # One comma in each cell may be a decimal mark.
+    counts = [
+        min(cell.count(sep) for cell in cells) - (sep == "," and "." not in cells[-1]) for sep in ",;\t"
+    ]
+    return _ONE_CELL.sub(_content, text) if max(counts) > 0 else text
+
+
+def _content(match: re.Match[str]) -> str:
+    return match[2] if match[1] is None else match[1].replace('""', '"')
+
+
+def _has_spaces_in_names(text: str) -> bool:
+    """Whether aligned columns are set apart by two spaces or more, since single ones occur in their names."""
+    lines = [line.strip() for line in text[: 2**18].strip().split("\n")[:-1][:200]]
+    widths = {len(re.split(" {2,}", line)) for line in lines}
+    return len(widths) == 1 and len(lines[0].split()) > len(lines[-1].split()) == min(widths)
+
+
+def _without_stray_separators(grid: Grid) -> Grid:
+    """Forgive separators that trail some rows, unless a separator inside a value could explain them."""
+    width = np.flatnonzero((grid.cells != "").any(axis=0)).max(initial=0) + 1
+    if np.count_nonzero(grid.widths > width) < 3 or (grid.cells[grid.widths == width, width - 1] == "").any():
+        return grid
+    return replace(grid, widths=np.minimum(grid.widths, width))
 
 
 def _records(text: str, sep: str) -> Iterator[tuple[int, list[str]]]:

@@ -18,8 +18,9 @@ logger = logging.getLogger(__name__)
 Header = int | bool | None
 
 SUMMARY = re.compile(
-    r"(?i)(grand |sub)?(totals?|sum|mean|average|avg|median|std|stdev|sd|min|max|count|summe|gesamt|insgesamt"
-    r"|mittelwert|totale|totaal|somme|moyenne|suma|итого|合计|合計):?"
+    r"(?i)(grand |overall |sub-?)?(totals?|sum|mean|average|avg|median|std|stdev|sd|min|max|minimum|maximum"
+    r"|(std\.?|standard) ?(dev|deviation|err|error)\.?|variance|count|summe|gesamt|insgesamt|mittelwert"
+    r"|durchschnitt|totale|totaal|somme|moyenne|promedio|suma|итого|合计|合計):?"
 )
 _NOTE = re.compile(r"(?i)[*#†©`]|(notes?|sources?|quelle|exported|generated|downloaded|copyright)\b|.*:( |$)")
 _UNIT = re.compile(
@@ -263,13 +264,16 @@ def _numbers_are_names(rows: _Rows, row: int, below: Indices) -> bool:
     plain = np.strings.isdigit(np.strings.replace(np.strings.replace(block, ".", "", 1), ",", "", 1))
     if block.shape[1] < 2 or not plain[0].all():
         return False
+    fractional = np.count_nonzero(np.strings.isdigit(np.strings.lstrip(block[1:], "-")).mean(axis=0) < 0.02)
     numbers = np.strings.replace(np.where(plain, block, "nan"), ",", ".").astype(float)
     steps = np.diff(numbers[0])
     if not ((steps > 0).all() or (steps < 0).all()):
+        if whole[0].all() and fractional > 2 and len(below) >= 10 and len(set(numbers[0])) == block.shape[1]:
+            raise _undecided(rows, row)  # such as the numbers of genes or of stations
         return False
     counts_up = whole[0].all() and (steps == 1).all()
     alone_whole = whole[0].all() and whole[1:].mean(axis=0).max() < 0.1
-    if counts_up and alone_whole:
+    if counts_up and (alone_whole or (len(steps) > 1 and 2 * fractional >= block.shape[1])):
         return True
     outlying = np.mean(~(numbers[1:] > numbers[0] / 2).any(axis=0)) > 0.5 and len(below) >= 10
     even_steps = len(steps) > 1 and np.allclose(steps, steps[0]) and (len(steps) > 3 or whole[0].all())
@@ -279,8 +283,9 @@ def _numbers_are_names(rows: _Rows, row: int, below: Indices) -> bool:
 
 
 def _skip_units(rows: _Rows, start: int) -> int:
-    for row in rows.used[start : start + 3]:
-        wordy = rows.words(row) > (rows.filled[row] == 1 or rows.valued.sum() == 1)
+    for place, row in enumerate(rows.used[start : start + 3]):
+        # Under a second row of names, pandas writes the name of its index on a line of its own.
+        wordy = rows.words(row) > ((not place and rows.filled[row] == 1) or rows.valued.sum() == 1)
         dashes = set(rows.texts(row)) == {"-"} and not (rows.grid.cells[row + 1 :] == "-").any()
         if rows.values(row) or not (wordy or dashes or (rows.words(row) and _is_units(rows, row))):
             break
@@ -329,7 +334,10 @@ def _without_interruptions(rows: _Rows, body: Indices, names_row: int | None) ->
     """Drop comment lines, and the repeated headers that joining files leaves."""
     cells = rows.grid.cells
     first = cells[body, 0]
-    drop: Mask = np.strings.startswith(first, "# ") & (rows.filled[body] == 1) & (rows.width > 1)
+    comments = np.strings.startswith(first, "# ") | np.strings.startswith(first, "#") & (
+        rows.grid.widths[body] == 1
+    )
+    drop: Mask = comments & (rows.filled[body] == 1) & (rows.width > 1)
     if names_row is not None and rows.valued.any():
         same = np.flatnonzero(np.strings.lstrip(first, "\ufeff") == cells[names_row, 0])
         drop[same] |= (cells[body[same], 1:] == cells[names_row, 1:]).all(axis=1)

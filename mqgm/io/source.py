@@ -7,6 +7,7 @@ import io
 import lzma
 import re
 import sys
+import tarfile
 import warnings
 import zipfile
 import zlib
@@ -48,8 +49,16 @@ def read_bytes(source: Source) -> bytes:
     else:
         raise TypeError(f"path must be a path or an open file, got {type(source).__name__}")
     try:
-        data = _uncompressed(data)
-    except (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, RuntimeError) as error:
+        data = _uncompressed(_uncompressed(data))  # as in .tar.gz
+    except (
+        OSError,
+        EOFError,
+        zlib.error,
+        lzma.LZMAError,
+        zipfile.BadZipFile,
+        tarfile.TarError,
+        RuntimeError,
+    ) as error:
         raise ValueError(f"the compressed file is cut short or cannot be opened: {error}") from None
     for signature, kind in _FOREIGN.items():
         if re.match(signature, data):
@@ -69,10 +78,22 @@ def _uncompressed(data: bytes) -> bytes:
             names = [name for name in archive.namelist() if not re.search(r"/$|^__MACOSX/", name)]
             if "[Content_Types].xml" in names:
                 return data  # a workbook
-            if len(names) != 1:
-                raise ValueError(f"the file is an archive of {listed(names, 4)}, not one CSV or xlsx table")
-            return archive.read(names[0])
+            return archive.read(_only(names))
+    if data[257:263] in (b"ustar\0", b"ustar "):
+        with tarfile.open(fileobj=io.BytesIO(data)) as tape:
+            files = [
+                each.name for each in tape if each.isfile() and not Path(each.name).name.startswith("._")
+            ]
+            content = tape.extractfile(_only(files))
+            assert content is not None
+            return content.read()
     return data
+
+
+def _only(names: list[str]) -> str:
+    if len(names) != 1:
+        raise ValueError(f"the file is an archive of {listed(names, 4)}, not one CSV or xlsx table")
+    return names[0]
 
 
 def decode(data: bytes, encoding: str | None) -> str:

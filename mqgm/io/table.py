@@ -19,6 +19,7 @@ from mqgm.io.grid import Grid, text_grid, workbook_grid
 from mqgm.io.layout import Header, find_layout
 from mqgm.io.messages import counted, listed, quoted
 from mqgm.io.source import Source, decode, read_bytes
+from mqgm.io.totals import summary_rows
 from mqgm.problem.checks import Indices, Mask, integer, one_of
 
 logger = logging.getLogger(__name__)
@@ -203,9 +204,10 @@ def _grid_table(
         return columns
 
     columns = parse(rows)
-    if _ends_with_sums(columns):
-        warnings.warn(f"skipped line {grid.lines[rows[-1]]}: it is the sum of the rows above", stacklevel=2)
-        rows = rows[:-1]
+    if (summaries := summary_rows(columns)).any():
+        lines = ", ".join(map(str, grid.lines[rows[summaries]][:8])) + ", ..." * int(summaries.sum() > 8)
+        warnings.warn(f"skipped line {lines}: the sum, or another statistic, of other rows", stacklevel=2)
+        rows = rows[~summaries]
         columns = parse(rows)
 
     row_numbers = None
@@ -219,18 +221,6 @@ def _grid_table(
     double_spaced = jumps[1:].all()
     by_name = {column.name: column for column in columns}
     return Table(by_name, grid.lines[rows], jumps & ~double_spaced, grid.sep or ",", row_numbers, written)
-
-
-def _ends_with_sums(columns: list[Column]) -> bool:
-    """Whether the last row is a total, under whatever label."""
-    numbers = [column.numbers for column in columns if column.numbers is not None and not column.missing[-1]]
-    numbers = [values for values in numbers if np.isfinite(values[-1]) and not np.isinf(values).any()]
-    sums = [
-        np.count_nonzero(np.nan_to_num(values)) > 4 and abs(np.nansum(values[:-1]) / values[-1] - 1) < 1e-3
-        for values in numbers
-        if values[-1]
-    ]
-    return bool(sum(sums) >= max(2, len(sums) / 2))
 
 
 def _numbers_the_rows(column: Column, written_name: str | None) -> bool:

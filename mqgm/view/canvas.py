@@ -9,6 +9,7 @@ from matplotlib import font_manager, rcParams
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.text import Text
+from matplotlib.ticker import FixedLocator, MaxNLocator, NullFormatter
 from matplotlib.transforms import ScaledTranslation
 
 from mqgm.problem.checks import Floats
@@ -69,6 +70,13 @@ def label_axes(ax: Axes, x: str, y: str) -> None:
 def set_scales(ax: Axes, across: Scale, upward: Scale, n_outside: int) -> None:
     ax.set(xscale="log" if across.log else "linear", yscale="log" if upward.log else "linear")
     ax.set(xlim=across.limits, ylim=upward.limits)
+    for axis, scale in ((ax.xaxis, across), (ax.yaxis, upward)):
+        if scale.log:
+            axis.set_major_locator(FixedLocator(scale.ticks.tolist()))
+            axis.set_major_formatter("{x:g}")
+            axis.set_minor_formatter(NullFormatter())
+        else:
+            axis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
     if n_outside:
         note = f"{n_outside:,} outside the axes"
         ax.text(0.99, 0.01, note, transform=ax.transAxes, ha="right", va="bottom", size="x-small", color=GREY)

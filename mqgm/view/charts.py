@@ -37,8 +37,10 @@ def _numerals(values: Floats) -> list[str]:
         rounded = [float(f"{value:.{digits}g}") for value in values]
         if (np.abs(rounded - values) <= slack).all():
             break
-    texts = [f"{each:,.15g}" if 1e-4 <= abs(each) < 1e6 else f"{each:.{digits}g}" for each in rounded]
-    return [text.replace("e+0", "e").replace("e+", "e").replace("e-0", "e-") for text in texts]
+    plain = [f"{each:,.15g}" for each in rounded]
+    powers = [np.format_float_scientific(each, trim="-", exp_digits=1) if each else "0" for each in rounded]
+    shorter = max(map(len, powers)) + 3 < max(map(len, plain)) or "e" in "".join(plain)
+    return [text.replace("+", "") for text in powers] if shorter else plain
 
 
 @dataclass(frozen=True)

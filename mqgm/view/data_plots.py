@@ -74,15 +74,9 @@ def draw_samples(data: Floats, draws: Floats, names: Sequence[str], ax: Axes | N
     crosses["s"] *= 1.6
     ax.scatter(*draws.T, color=VERMILION, marker="x", linewidths=0.7, label="samples", **crosses)
     both = np.vstack([data, draws])
-    across, upward = (_scale_of_both(*columns) for columns in zip(data.T, draws.T, strict=True))
+    across, upward = (Scale.like(*columns) for columns in zip(data.T, both.T, strict=True))
     label_axes(ax, *names)
     set_scales(ax, across, upward, int(np.sum(~across.holds(both[:, 0]) | ~upward.holds(both[:, 1]))))
     key = [(BLUE, "o", "data"), (VERMILION, "x", "samples")]
     add_key(ax, [(Line2D([], [], color=hue, marker=mark, ms=5, ls="none"), name) for hue, mark, name in key])
     return ax
-
-
-def _scale_of_both(data: Floats, draws: Floats) -> Scale:
-    """The data decide whether the axis is logarithmic: a stray sample below zero does not."""
-    both = np.r_[data, draws]
-    return Scale.of(both[both > 0] if Scale.of(data).log and np.mean(both > 0) > 0.95 else both)

@@ -8,7 +8,7 @@ from mqgm.problem.checks import Floats, Indices
 from mqgm.view.layout import place, stretched
 from mqgm.view.names import display_names, text_width
 from mqgm.view.portrait import Network
-from mqgm.view.style import emphasis
+from mqgm.view.style import emphasis, look_of
 
 _FILL = 0.13  # the share of the canvas that boxes may cover
 _LARGEST_FONT = 11.0
@@ -26,6 +26,7 @@ class Diagram:
     boxes: Floats  # (d, 2) width and height
     curves: Floats  # (m, 3, 2) the start, control point and end of a quadratic Bézier curve
     widths: Floats  # (m,)
+    opacities: Floats  # (m,)
     heads: Floats  # (m, 3, 2) triangles; none if the graph has no direction
     lags: list[str]  # to write on each edge; none if they are all 1, or too many to read
 
@@ -37,6 +38,7 @@ class Diagram:
 def natural_canvas(network: Network, font_size: float) -> Floats:
     """The width and height at which the names come out at this size."""
     area = _unit_boxes(_names(network)).prod(axis=1).sum() * font_size**2 / _FILL
+    area *= np.clip(len(network.edges) / len(network.labels) / 1.5, 1, 2)  # many edges need room too
     return np.sqrt(max(area, 75_000) * np.array([1.35, 1 / 1.35]))
 
 
@@ -48,14 +50,18 @@ def diagram_of(network: Network, canvas: Floats, positions: Floats | None = None
     )
     boxes = unit * font_size
     centres = place(ends, weight, boxes, canvas) if positions is None else stretched(positions, boxes, canvas)
-    widths = (0.6 + 2.6 * weight) * font_size / _LARGEST_FONT * (1 if len(ends) < 150 else 0.8)
+    # In a crowd the weak edges recede, but a dotted line needs more ink than a solid one to be seen at all.
+    crowd = np.clip(len(ends) / 100, 0, 1)
+    dotted = np.array([look_of(kind).dashes[:1] == (1,) for kind in network.kinds], dtype=bool)
+    widths = (0.6 + 2.6 * weight ** (1 + crowd / 2) + 0.5 * dotted) * font_size / _LARGEST_FONT
+    opacities = np.where(dotted, 0.9, 0.9 - 0.55 * crowd * (1 - weight))
     curves, heads = _routes(ends, centres, boxes), np.empty((0, 3, 2))
     if network.directed:
         curves, heads = _arrows(curves, centres[ends[:, 1]], boxes[ends[:, 1]], 0.5 * font_size + 2 * widths)
     lags = list(network.edges.get("lags", []))
     if set(lags) <= {"1"} or len(lags) > 150:
         lags = []
-    return Diagram(names, float(font_size), centres, boxes, curves, widths, heads, lags)
+    return Diagram(names, float(font_size), centres, boxes, curves, widths, opacities, heads, lags)
 
 
 def _names(network: Network) -> list[str]:

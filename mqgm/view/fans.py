@@ -105,10 +105,7 @@ def fan_of(
             own_level = (below + np.random.default_rng(0).random(len(y)) * (up_to - below))[:, None]
             moved = fit.distribution(conditional, rest + own).quantile(own_level.clip(1e-15, 1 - 1e-15))[:, 0]
 
-    # Under a mean or few levels the rows set the range, and under a wide fan the curves may.
-    upward = Scale.of(np.r_[moved, curves[:, [0, -1]].ravel()][: None if len(y) < n_grid else len(y)])
-    if Scale.of(y).log and np.mean(moved > 0) > 0.95:
-        upward = Scale.of(moved[moved > 0])
+    upward = Scale.like(y, moved).widened(curves)
     inside = across.holds(x) & upward.holds(moved)
     points = np.column_stack([x, moved])[inside]
     n_outside = int(np.count_nonzero(~inside))

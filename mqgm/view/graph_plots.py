@@ -43,7 +43,8 @@ def draw_graph(network: Network, total: int, positions: Floats | None, ax: Axes 
     for kind in dict.fromkeys(network.kinds):
         look, chosen = look_of(kind), kinds == kind
         paths = [Path(curve, [Path.MOVETO, Path.CURVE3, Path.CURVE3]) for curve in diagram.curves[chosen]]
-        lines = PathCollection(paths, facecolors="none", edgecolors=look.colour, label=kind, alpha=0.85)
+        lines = PathCollection(paths, facecolors="none", edgecolors=look.colour, label=kind)
+        lines.set_alpha(diagram.opacities[chosen])
         lines.set(linewidth=diagram.widths[chosen], linestyle=(0, look.dashes), transform=ax.transData)
         ax.add_collection(lines, autolim=False)
         if network.directed:
@@ -80,7 +81,7 @@ def _left_out(network: Network, total: int) -> list[tuple[Line2D, str]]:
 
 def draw_adjacency(network: Network, cluster: bool, ax: Axes | None) -> Axes:
     count, names = len(network.labels), display_names(network.labels, 24)
-    side = np.clip(2.6 + 0.085 * count, 3.4, 14) + 0.1 * max(map(text_width, names))
+    side = np.clip(2.6 + 0.1 * count, 3.4, 16) + 0.1 * max(map(text_width, names))
     ax = axes_or_new(ax, (side, side + 0.3))
     order = _clustered(network) if cluster else np.arange(count)
     place = np.argsort(order)
@@ -150,23 +151,28 @@ def draw_path(
     first, second, present = first[order], second[order], present[order]
     named = 0 < len(order) <= _MOST_NAMED_PAIRS
     ax = axes_or_new(ax, (6.4, max(2.8, 1.4 + 0.17 * len(order)) if named else 4.4))
-    label_axes(ax, "penalty (lambda1), falling", "" if named else "pairs, in order of entry")
+    label_axes(ax, "penalty (lambda1), falling", "" if named else "edges")
 
     kept = np.full(path.scores.shape, fitted is None)
     if fitted is not None:
         kept[*fitted.ends.T] = True
         kept |= kept.T & (not directed)
     borders = _borders(lambdas)
-    if len(order):
-        cells = np.ma.array(np.broadcast_to(kept[first, second][:, None], present.shape) * 1, mask=~present)
+    counts, in_model = present.sum(axis=0), kept[first, second]
+    if not named:  # rows thinner than a pixel would show by chance, so they are counted
+        ax.stairs(counts, borders, fill=True, color=PALE)
+        ax.stairs(present[in_model].sum(axis=0), borders, fill=True, color=BLUE)
+    else:
+        cells = np.ma.array(np.broadcast_to(in_model[:, None], present.shape) * 1, mask=~present)
         colours = ListedColormap([PALE, BLUE])
         ax.pcolormesh(
             borders, np.arange(len(order) + 1), cells, cmap=colours, vmin=0, vmax=1, rasterized=True
         )
-    counts = present.sum(axis=0)
     outline = ax.stairs(counts, borders, baseline=None, color=INK, linewidth=1.5)
-    ax.set(xscale="log", xlim=borders[[0, -1]], ylim=(0, max(len(order), 1) * 1.02))
-    ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 3, 5) if borders[0] < 100 * borders[-1] else (1,)))
+    ax.set(
+        xscale="log", xlim=borders[[0, -1]], ylim=(0, (len(order) if named else max(counts.max(), 1)) * 1.02)
+    )
+    ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if borders[0] < 1000 * borders[-1] else (1,)))
     ax.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
     ax.xaxis.set_minor_formatter(NullFormatter())
     ax.yaxis.set_major_locator(MaxNLocator(integer=True))

@@ -86,6 +86,8 @@ def _unit_square(distances: Floats) -> Floats:
     count = len(distances)
     if count == 2:
         return np.array([[0.0, 0.5], [1.0, 0.5]])
+    if count == 3:  # the node that is nearest to both others goes between them
+        return np.array([[0.5, 0.1], [0.0, 0.9], [1.0, 0.9]])[rankdata(distances.sum(axis=0), "ordinal") - 1]
     squares = distances**2
     values, vectors = np.linalg.eigh(squares - squares.mean(0) - squares.mean(1)[:, None] + squares.mean())
     points = vectors[:, :2] * np.sqrt(np.abs(values[:2]) / 2)

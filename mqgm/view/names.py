@@ -63,4 +63,6 @@ def _character_width(character: str) -> float:
         return 1.0
     if character in "ijlftrI .,:;'|()[]/\\-":
         return 0.38
-    return 0.72 if character.isupper() else 0.63
+    if character in "<>=+~^#&":
+        return 0.84
+    return 0.73 if character.isupper() else 0.63

@@ -33,8 +33,12 @@ function focusOn(node) {
   for (const edge of all("[data-ends]")) {
     const ends = edge.dataset.ends.split(" ");
     const away = node !== "" && !ends.includes(node);
-    if (edge instanceof SVGElement) edge.classList.toggle("faded", away);
-    else edge.hidden = away;
+    if (edge instanceof SVGElement) {
+      edge.classList.toggle("faded", away);
+      edge.classList.toggle("lit", ends.includes(node));
+    } else {
+      edge.hidden = away;
+    }
     if (!away) for (const end of ends) near.add(end);
   }
   for (const box of all("[data-node]")) {

@@ -10,6 +10,7 @@ import jinja2
 import numpy as np
 
 import mqgm
+from mqgm.fitting.fingerprint import INCIDENTAL
 from mqgm.view import fans, style
 from mqgm.view.calibration import calibration_of
 from mqgm.view.charts import FanChart, calibration_chart, fan_chart
@@ -20,7 +21,6 @@ from mqgm.view.subjects import network_of, regressions_of
 
 _MOST_DRAWN = 1000  # edges in the picture of the graph
 _DOTS = 60_000  # in all the fans together, though each has from 200 to 1000
-_UNSEEN_SETTINGS = ("n_jobs", "verbose", "checkpoint")  # they change no result
 
 
 @dataclass(frozen=True)
@@ -70,7 +70,7 @@ def write_report(
 
 def _settings(model: Any) -> dict[str, str]:
     chosen = model.get_params(deep=False).items()
-    return {name: repr(value) for name, value in chosen if name not in _UNSEEN_SETTINGS and value is not None}
+    return {name: repr(value) for name, value in chosen if name not in INCIDENTAL and value is not None}
 
 
 def _graph(network: Network) -> dict[str, Any]:

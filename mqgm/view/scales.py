@@ -1,6 +1,6 @@
 """The range of an axis, such that a few wild values or a long tail do not flatten all the rest."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -29,6 +29,17 @@ class Scale:
         if least == most:
             least, most = least - (abs(least) or 1) / 2, most + (abs(most) or 1) / 2
         return cls(float(least), float(most), log)
+
+    @classmethod
+    def like(cls, data: Floats, values: Floats) -> Self:
+        """For values derived from the data. A few strays below zero do not rule out a logarithmic axis."""
+        return cls.of(values[values > 0] if cls.of(data).log and np.mean(values > 0) > 0.95 else values)
+
+    def widened(self, values: Floats) -> Self:
+        """To hold these too, as far as half its length each way allows."""
+        shares = self.share(values[values > 0] if self.log else values)
+        low, high = self.at(np.clip([shares.min(initial=0), shares.max(initial=1)], -0.5, 1.5))
+        return replace(self, low=float(low), high=float(high))
 
     @property
     def limits(self) -> tuple[float, float]:

@@ -17,6 +17,11 @@ class Result(NamedTuple):
         assert self.status == 0, self.err
         return pd.read_csv(io.StringIO(self.out), **options)
 
+    def refusal(self):
+        (line,) = self.err.splitlines()
+        assert (self.status, self.out, line[:7]) == (2, "", "error: ")
+        return line
+
 
 @pytest.fixture
 def run(capsys, tmp_path, monkeypatch):
@@ -24,7 +29,9 @@ def run(capsys, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
     def run(*args):
-        one_core = ["--jobs", "1"] if args[:1] in (("fit",), ("granger",)) else []
+        one_core = (
+            ["--jobs", "1"] if args[:1] in (("fit",), ("granger",)) and "--scheduler" not in args else []
+        )
         with pytest.raises(SystemExit) as ending:
             main([*map(str, args), *one_core])
         return Result(ending.value.code, *capsys.readouterr())

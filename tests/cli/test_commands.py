@@ -3,6 +3,7 @@ import json
 import os
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 import numpy as np
@@ -146,7 +147,9 @@ def test_models_saved_from_python(run, survey, as_frame):
         ("fit TABLE --basis wavelet", "wavelet"),
         ("fit TABLE --encoding klingon", "klingon"),
         ("fit TABLE --out TABLE", "folder"),
+        ("fit TABLE --scheduler pigeon://loft", "pigeon"),
         ("fit MODEL", "archive"),
+        ("forecast MODEL TABLE", "mqgm granger"),
         ("fit infinite.csv", "'b' has an infinite value in line 3"),
         ("fit short.csv", "rows"),
         ("predict TABLE TABLE", "model file"),
@@ -166,11 +169,35 @@ def test_wrong_input_ends_with_one_line(run, fitted, survey, line, cause):
     survey.assign(site="west").to_csv("west.csv", index=False)
     files = {"TABLE": fitted / "survey.csv", "MODEL": fitted / "model.mqgm"}
     result = run(*(files.get(word, word) for word in line.split()))
-    *notes, last = result.err.splitlines()
-    assert (result.status, result.out) == (2, "")
-    assert last.startswith("error: ")
-    assert cause in last
-    assert all(note.startswith(("note: ", "warning: ")) for note in notes)
+    assert cause in result.refusal()
+
+
+def test_a_long_fit_shows_its_notes_while_it_runs(run, fitted, monkeypatch, capsys):
+    def slow(*args, **options):
+        time.sleep(0.5)
+        raise ValueError(f"so far: {capsys.readouterr().err}")
+
+    monkeypatch.setattr(mqgm.MQGM, "fit", slow)
+    monkeypatch.setattr("mqgm.cli.console._PATIENCE", 0.01)
+    assert "so far: note: left out 'id'" in run("fit", fitted / "survey.csv").refusal()
+
+
+def test_a_checkpoint_resumes_and_refuses_other_data(run, fitted):
+    args = ("fit", fitted / "survey.csv", "--checkpoint", "kept", "--format", "csv")
+    first = run(*args).frame()
+    assert any(Path("kept").iterdir())
+    pd.testing.assert_frame_equal(run(*args).frame(), first)
+    assert "checkpoint" in run(*args, "--exclude", "c").refusal()
+
+
+def test_a_cluster_gives_the_local_result(run, fitted):
+    distributed = pytest.importorskip("distributed")
+    args = ("fit", fitted / "survey.csv", "--format", "csv")
+    options = {"n_workers": 1, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
+    with distributed.LocalCluster(**options) as cluster:
+        found = run(*args, "--scheduler", cluster.scheduler_address).frame()
+        assert cluster.scheduler.transition_counter > 0
+    pd.testing.assert_frame_equal(found, run(*args).frame())
 
 
 def test_help_and_version(run):

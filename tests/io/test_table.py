@@ -4,6 +4,8 @@ import bz2
 import gzip
 import io
 import lzma
+import re
+import tarfile
 import warnings
 import zipfile
 
@@ -44,6 +46,14 @@ def zipped(**files):
     with zipfile.ZipFile(buffer, "w") as archive:
         for name, text in files.items():
             archive.writestr(name, text)
+    return buffer.getvalue()
+
+
+def tarred(content):
+    buffer, member = io.BytesIO(), tarfile.TarInfo("table.csv")
+    member.size = len(content)
+    with tarfile.open(fileobj=buffer, mode="w:gz") as archive:
+        archive.addfile(member, io.BytesIO(content))
     return buffer.getvalue()
 
 
@@ -91,6 +101,13 @@ SAME = {
     "row numbers": CLEAN.to_csv(),
     "shuffled row numbers": CLEAN.set_axis([9, 2, 5, 7, 0, 1]).to_csv(),
     "row numbers with no corner": CLEAN.to_csv(index_label=False),
+    "stray separators": lines(HEADER, *(row + "," * (i % 3) for i, row in enumerate(BODY))),
+    "one quoted cell a line": lines(*(f'"{row}"' for row in [HEADER, *BODY])),
+    "one padded cell a line": CSV.replace("\n", ";;\n"),
+    "aligned": CSV.replace(",", "   "),
+    "formulas": lines(HEADER, *(re.sub(r",([^,]+)", r',="\1"', row) for row in BODY)),
+    "two rows of names": lines(HEADER, "Ticker,A,A,A", *BODY),
+    "tar": tarred(CSV.encode()),
     "title": "Sales, by site\n" + CSV,
     "title with commas": "Sales, by site, 2024\n" + CSV,
     "padded title": "Sales,,,\n,,,\n" + CSV,
@@ -174,6 +191,8 @@ def test_missing_marks(mark):
             {},
             {"column_1": [*"uvwz"], "column_2": [1, NAN, 1, 3], "column_3": [NAN, NAN, 2, 4]},
         ),
+        ("a,b\n1.5D+02,$ -\n\u200e-2,$ 3", {}, {"a": [150.0, -2], "b": [0, 3]}),
+        ('"a, b"\n"1,5"\n"2,25"\n', {}, {"a, b": [1.5, 2.25]}),
         ("s,t,v\nX,Y,1", {}, {"s": ["X"], "t": ["Y"], "v": [1]}),
         ("s,t,v\na,b,1\ncount,b,2", {}, {"s": ["a", "count"], "t": ["b", "b"], "v": [1, 2]}),
         ("a,a,a_2\n1,2,3", {}, {"a": [1], "a_3": [2], "a_2": [3]}),
@@ -225,6 +244,7 @@ def test_a_stray_word_is_reported_with_its_row(row):
         ('n,a\nu,1\n"v,2\nw,3\nz,4', "line 3 opens a quote"),
         ("1.5,oops,2.5\n1,2,3\n4,5,6\n7,8,9", "--header 1 or --no-header"),
         ("400,410,420\n" + "3,1,2\n" * 12, "--header 1 or --no-header"),
+        ("7157,672,1956\n" + "3.5,1.5,2.5\n" * 12, "--header 1 or --no-header"),
         ("one,two\nthree,four\n1,2\n3,4", "line 1 or line 2.*--header"),
         ("a,b\n1,2\n3,4\n5,6\n\nc,d\n1,2\n3,4\n5,6", "'c' in line 6"),
         ("", "empty"),
@@ -253,10 +273,11 @@ def test_refusals(content, message):
         (SAME["cp1252"], "cp1252.*--encoding"),
         (SAME["units"], "skipped line 2"),
         (SAME["summaries"], "2 lines below"),
-        (SAME["unlabelled total"], "sum of the rows"),
+        (SAME["unlabelled total"], "line 8: the sum"),
         (lines(*BODY), "column_1"),
         ("a,a\n1,2", "repeated"),
         ("a,b\n-999,1\n3,2", "--na=-999"),
+        ("a,b\n9999,1\n3,2", "--na=9999"),
     ],
     ids=lambda value: value if len(value) < 25 else "",
 )

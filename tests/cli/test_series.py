@@ -1,0 +1,92 @@
+from pathlib import Path
+
+import networkx as nx
+import numpy as np
+import pandas as pd
+import pytest
+
+import mqgm
+from mqgm.cli import main
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    """Two runs in which rain raises the river a step later, and their model."""
+    rng, folder = np.random.default_rng(0), tmp_path_factory.mktemp("series")
+    rain, river, dam = rng.normal(size=(3, 240))
+    river = river / 2 + 2 * np.roll(rain, 1) + dam
+    labels = {"run": np.repeat([7, 9], 120), "step": np.tile(np.arange(120), 2)}
+    pd.DataFrame(labels | {"rain": rain, "river": river, "dam": dam}).to_csv(folder / "t.csv", index=False)
+    with pytest.raises(SystemExit, match="0"):
+        main(["granger", str(folder / "t.csv"), "--exog=dam", "--jobs=1", f"--out={folder}"])
+    return folder
+
+
+def test_granger_writes_what_fit_does_with_arrows(folder):
+    edges = pd.read_csv(folder / "edges.csv")
+    assert edges[["source", "target", "kind", "lag"]].to_numpy().tolist() == [["rain", "river", "up", 1]]
+    graph = nx.read_graphml(folder / "graph.graphml")
+    assert (graph.is_directed(), list(graph), list(graph.edges)) == (
+        True,
+        ["rain", "river"],
+        [("rain", "river")],
+    )
+    page = (folder / "report.html").read_text(encoding="utf-8")
+    assert "<polygon" in page
+    assert "from 238 rows" in page
+    assert "Left out &#39;step&#39;" in page
+
+
+def test_predict_never_lags_across_a_run_or_a_gap(run, folder):
+    table = pd.read_csv(folder / "t.csv")
+    model = mqgm.load(folder / "model.mqgm")
+    expected = model.predict_quantiles(
+        table[["rain", "river"]], series=table["run"], exog=table[["dam"]], quantiles=[0.5]
+    )[:, 1, 0]
+    expected[[50, 51, 80]] = np.nan
+    table.assign(dam=table["dam"].mask(table.index == 50)).drop(79).to_csv("t.csv", index=False)
+    found = run("predict", folder, "t.csv", "--quantiles", "0.5").frame().query("column == 'river'")["q0.5"]
+    np.testing.assert_allclose(found, np.delete(expected, 79))
+    assert found.isna().sum() == 5
+
+
+def test_forecast_continues_each_run(run, folder):
+    rain = pd.read_csv(folder / "t.csv")["rain"]
+    ahead = run("forecast", folder, folder / "t.csv", "--horizon", 2, "--given", "dam=0,2").frame()
+    medians = ahead.query("column == 'river'").set_index(["series", "step"])["q0.5"]
+    assert medians.to_dict() == pytest.approx(
+        {(7, 1): 2 * rain[119], (9, 1): 2 * rain[239], (7, 2): 2, (9, 2): 2}, abs=0.6
+    )
+
+
+def test_tsspam_and_a_model_from_python(run, folder):
+    edges = run(
+        "granger", folder / "t.csv", "--method", "tsspam", "--exclude", "dam", "--format", "csv"
+    ).frame()
+    assert edges[["source", "target"]].to_numpy().tolist() == [["rain", "river"]]
+    X = pd.read_csv(folder / "t.csv")[["rain", "river"]]
+    model = mqgm.timeseries.TSSpAM(lags=2, n_jobs=1).fit(X)
+    model.save("m.mqgm")
+    found = run("forecast", "m.mqgm", folder / "t.csv", "--horizon", 3).frame()
+    np.testing.assert_allclose(found["mean"], model.forecast(X, 3).ravel())
+
+
+@pytest.mark.parametrize(
+    ("line", "cause"),
+    [
+        ("granger TABLE --lags 0", "--lags"),
+        ("granger TABLE --lags 130", "lags=130"),
+        ("granger TABLE --method tsspam --exog dam", "--exog"),
+        ("granger TABLE --method tsspam --quantiles 9", "--quantiles"),
+        ("granger gap.csv --missing raise", "line 241"),
+        ("forecast MODEL TABLE", "--given dam="),
+        ("forecast MODEL TABLE --horizon 3 --given dam=1,2", "1 value or 3"),
+        ("forecast MODEL gap.csv --given dam=1", "line 241"),
+        ("sample MODEL", "mqgm fit"),
+    ],
+)
+def test_wrong_input(run, folder, line, cause):
+    *rows, _ = (folder / "t.csv").read_text().splitlines()
+    Path("gap.csv").write_text("\n".join([*rows, "9,119,,0.5,0.5"]))
+    result = run(*({"TABLE": folder / "t.csv", "MODEL": folder}.get(word, word) for word in line.split()))
+    assert cause in result.refusal()

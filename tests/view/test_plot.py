@@ -1,0 +1,120 @@
+from itertools import combinations
+
+import numpy as np
+import pandas as pd
+import pytest
+from matplotlib import pyplot
+from scipy.stats import norm
+
+import mqgm
+from mqgm import plot
+from mqgm.fitting.links import KINDS
+from mqgm.fitting.path import GraphPath
+from mqgm.view import style
+
+
+def key(ax):
+    return [text.get_text() for text in ax.get_legend().get_texts()]
+
+
+def overlaps(ax, texts):
+    ax.figure.draw_without_rendering()
+    boxes = [text.get_window_extent().padded(-1) for text in texts]
+    return sum(first.overlaps(second) for first, second in combinations(boxes, 2))
+
+
+def test_each_picture_draws_on_the_axes_given_and_leaves_names_as_text(model, table):
+    a, b = table.columns[:2]
+    path = GraphPath(np.array([2.0, 1.0]), np.array([model.adjacency_] * 2), model.adjacency_ * 1.0)
+    calls = [(plot.graph,), (plot.adjacency,), (plot.effect, a, b), (plot.calibration,), (plot.samples, a, b)]
+    figure, axes = pyplot.subplots(2, 3, figsize=(15, 9))
+    assert plot.path(path, model, ax=axes[1, 2]) is axes[1, 2]
+    for ax, (draw, *args) in zip(axes.flat, calls, strict=False):
+        assert draw(model, *args, ax=ax) is ax
+    figure.draw_without_rendering()  # as mathematics, the second name would be an error
+    assert [text.get_text() for text in axes[0, 0].texts] == [*table.columns[:3], "_d\\x07é", "alone"]
+    assert key(axes[0, 0]) == ["up", "down", "spread"]
+
+
+def test_no_kind_is_told_by_colour_alone():
+    looks = style.key_of(KINDS).values()
+    assert len({look.dashes for look in looks}) == len({look.marker for look in looks}) == 5
+
+
+@pytest.mark.parametrize("d", [4, 100])
+def test_names_are_legible(d):
+    rng = np.random.default_rng(d)
+    upper = np.triu(rng.random((d, d)) * (rng.random((d, d)) < 3 / d), 1)
+    names = [f"sensor {k * 37}" for k in range(d)]
+    matrix = pd.DataFrame(upper + upper.T, names, names)
+    graph, adjacency = plot.graph(matrix), plot.adjacency(matrix)
+    for ax, texts in ((graph, graph.texts), (adjacency, adjacency.get_yticklabels())):
+        assert sorted(text.get_text() for text in texts) == sorted(names)
+        assert min(text.get_fontsize() for text in texts) >= 6
+        assert overlaps(ax, texts) == 0
+
+
+def test_an_empty_graph_says_so():
+    assert key(plot.graph(np.zeros((3, 3)))) == key(plot.adjacency(np.zeros((1, 1)))) == ["no edges"]
+
+
+def test_the_fan_shows_the_true_quantiles():
+    x, other, noise = np.random.default_rng(0).uniform(size=(3, 1500))
+    y = 4 * (x - 0.5) ** 2 + 10 * (other - 0.5) + (0.1 + 0.3 * x) * norm.ppf(noise)
+    regressor = mqgm.MultiQuantileRegressor(n_jobs=1).fit(np.column_stack([x, other]), y)
+    ax = plot.effect(regressor, 0, quantiles=[0.1, 0.5, 0.9])
+    for line, level in zip(ax.lines, [0.1, 0.9, 0.5], strict=True):
+        grid, curve = line.get_data()
+        truth = 4 * (grid - 0.5) ** 2 + 10 * (other.mean() - 0.5) + (0.1 + 0.3 * grid) * norm.ppf(level)
+        assert np.abs(curve - truth).mean() < 0.06
+    across, upward = ax.collections[-1].get_offsets().T
+    assert np.mean(upward < np.interp(across, *ax.lines[0].get_data())) == pytest.approx(0.1, abs=0.03)
+    assert np.std(plot.effect(regressor, 0, adjust=False).collections[-1].get_offsets()[:, 1]) > 2.5
+
+
+def test_calibration_names_the_column_that_has_shifted(model, table):
+    ax = plot.calibration(model, table.assign(alone=table["alone"] + 1))
+    assert key(ax)[0] == "alone"
+    assert ax.lines[1].get_ydata()[9] == pytest.approx(100 * (norm.cdf(-1) - 0.5), abs=5)
+
+
+def test_arrows_point_at_their_targets_and_list_their_lags(directed):
+    ax = plot.graph(directed, positions={"u": (0, 0), "v": (1, 0), "w": (0, 1)})
+    places = {text.get_text(): np.array(text.get_position()) for text in ax.texts}
+    assert set(places) == {"u", "v", "w", "1,2", "2"}
+    tips = [path.vertices[0] for heads in ax.collections[1::2] for path in heads.get_paths()]
+    assert sorted(min("uvw", key=lambda name: np.hypot(*(places[name] - tip))) for tip in tips) == ["v", "w"]
+    marks = np.vstack(
+        [each.get_offsets() for each in plot.adjacency(directed, order="columns").collections[2:]]
+    )
+    assert sorted(marks.tolist()) == [[1, 0], [2, 0]]
+
+
+def test_effects_at_each_lag(directed, steps):
+    assert plot.effect(directed, "u", "v").get_xlabel() == "u (lag 1)"
+    for lag, slope in ((1, 1.5), (2, -1)):
+        grid, middle = plot.effect(directed, "u", "v", lag=lag, X=steps).lines[-1].get_data()
+        assert np.polyfit(grid, middle, 1)[0] == pytest.approx(slope, abs=0.25)
+
+
+def test_a_directed_path(steps):
+    path = mqgm.timeseries.TSSpAM(lags=2, n_jobs=1).path(steps[["v", "u"]], n_lambdas=5)
+    assert [text.get_text() for text in plot.path(path).get_yticklabels()] == ["1 \u2192 0"]
+
+
+@pytest.mark.parametrize(
+    ("draw", "cause"),
+    [
+        (lambda model: plot.effect(model, "nothing", 0), "'nothing'"),
+        (lambda model: plot.effect(model, 0), "target"),
+        (lambda model: plot.effect(model, 0, 0), "differ"),
+        (lambda model: plot.effect(model, 0, 1, lag=1), "lag"),
+        (lambda model: plot.graph(model, positions={"alone": (0, 0)}), "positions lacks"),
+        (lambda model: plot.graph(np.ones((2, 3))), "square"),
+        (lambda model: plot.graph(mqgm.MQGM()), "not fitted"),
+        (lambda model: plot.samples(np.ones((5, 2))), "X is needed"),
+    ],
+)
+def test_wrong_input(model, draw, cause):
+    with pytest.raises(ValueError, match=cause):
+        draw(model)
