@@ -1,8 +1,8 @@
-"""The convex case of `mqgm.timeseries.TSSpAM` in cvxpy: least squares with a group lasso on functions.
+"""The convex case of `mqgm.timeseries.TSSpAM` in cvxpy: least squares with a group lasso on splines.
 
-With ``|v|_n`` the root mean square of a vector, and each f_j in the span of one block's centred columns::
+With ``|v|_n`` the root mean square of a vector, and Z_j the `block` of predictor j::
 
-    minimise  |y - mean(y) - sum_j f_j|_n^2 / 2  +  lambda1 sum_j |f_j|_n
+    minimise  |y - mean(y) - sum_j Z_j b_j|_n^2 / 2  +  lambda1 sum_j |b_j|
 """
 
 from collections.abc import Sequence
@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.linalg import orth
+from scipy.linalg import orth, qr
 from sklearn.preprocessing import SplineTransformer
 
 from mqgm.problem.checks import Floats
@@ -18,48 +18,49 @@ from mqgm.problem.checks import Floats
 from .formulation import cp
 
 
-def splines(x: Floats, n_basis: int) -> Floats:
-    """B-splines with even knots, which span `n_basis` functions beside the constant."""
+def block(x: Floats, n_basis: int, smoothness: float) -> Floats:
+    """Centred splines with even knots. Column k is nearest to degree k, and has ``|.|_n = k^-smoothness``."""
     if not np.ptp(x):
-        return np.ones((len(x), 1))
-    degree = min(n_basis, 3)
-    unit = (x - x.min()) / np.ptp(x)
-    return SplineTransformer(n_knots=n_basis + 2 - degree, degree=degree).fit_transform(unit[:, None])
-
-
-def objective(y: Floats, components: Floats, lambda1: float) -> float:
-    """The objective at the (p, n) values of the functions."""
-    residual = y - y.mean() - components.sum(axis=0)
-    return float(np.mean(residual**2) / 2 + lambda1 * np.sqrt(np.mean(components**2, axis=1)).sum())
+        return np.zeros((len(x), n_basis))
+    unit, degree = (2 * (x - x.min()) / np.ptp(x) - 1)[:, None], min(n_basis, 3)
+    splines = SplineTransformer(n_knots=n_basis + 2 - degree, degree=degree).fit_transform(unit)
+    span = orth(splines - splines.mean(axis=0), rcond=1e-5)
+    degrees = np.arange(1.0, span.shape[1] + 1)
+    columns = span @ qr(span.T @ unit**degrees)[0] * np.sqrt(len(x)) / degrees**smoothness
+    return np.pad(columns, ((0, 0), (0, n_basis - len(degrees))))
 
 
 @dataclass(frozen=True, eq=False)
 class Additive:
-    """The problem for one target. `lambda1` is a parameter, so that a path is compiled once."""
+    """The problem for one target. `lambda1` is a parameter, so that a path is stated once."""
 
+    blocks: Floats  # (p, n, n_basis)
+    y: Floats  # centred
     program: Any
     lambda1: Any
-    coef: Any  # (p, width)
-    spans: Floats  # (p, n, width) orthonormal columns, then columns of zeros
+    coef: Any  # (p, n_basis)
 
     @classmethod
     def of(cls, blocks: Sequence[Floats], y: Floats) -> "Additive":
-        """On an orthonormal basis of a block, a function's size is the length of its coefficients."""
-        n = len(y)
-        found = [orth(block - block.mean(axis=0), rcond=1e-7) for block in blocks]
-        width = max(1, *(span.shape[1] for span in found))
-        spans = np.array([np.pad(span, ((0, 0), (0, width - span.shape[1]))) for span in found])
-        coef, lambda1 = cp.Variable((len(blocks), width)), cp.Parameter(nonneg=True)
-        residual = (y - y.mean()) / np.sqrt(n) - np.hstack(list(spans)) @ cp.vec(coef, order="C")
+        y = y - y.mean()
+        coef, lambda1 = cp.Variable((len(blocks), blocks[0].shape[1])), cp.Parameter(nonneg=True)
+        residual = (y - np.hstack(blocks) @ cp.vec(coef, order="C")) / np.sqrt(len(y))
         total = cp.sum_squares(residual) / 2 + lambda1 * cp.sum(cp.norm(coef, axis=1))
-        return cls(cp.Problem(cp.Minimize(total)), lambda1, coef, spans)
-
-    def components(self) -> Floats:
-        """The (p, n) values of the functions at the last solution."""
-        return np.einsum("jnk,jk->jn", self.spans, self.coef.value) * np.sqrt(self.spans.shape[1])
+        return cls(np.array(blocks), y, cp.Problem(cp.Minimize(total)), lambda1, coef)
 
     def solve(self, lambda1: float) -> Floats:
-        """The optimal `components`, by Clarabel."""
+        """The optimal coefficients, by Clarabel."""
         self.lambda1.value = lambda1
         self.program.solve("CLARABEL", ignore_dpp=True)
-        return self.components()
+        return self.coef.value
+
+    def coef_of(self, components: Floats) -> Floats:
+        """The coefficients that give functions with these (p, n) values."""
+        return np.array([np.linalg.lstsq(Z, f)[0] for Z, f in zip(self.blocks, components, strict=True)])
+
+    def fitted(self, coef: Floats) -> Floats:
+        return np.einsum("jnk,jk->n", self.blocks, coef)
+
+    def objective(self, coef: Floats, lambda1: float) -> float:
+        loss = np.mean((self.y - self.fitted(coef)) ** 2) / 2
+        return float(loss + lambda1 * np.linalg.norm(coef, axis=1).sum())

@@ -157,7 +157,7 @@ cdef class Pista:
             convex += self.move[k] * (start.pull[k] - trial.pull[k])
             concave -= self.move[k] * (self.slope[k] + start.pull[k])
             moved += self.move[k] * self.move[k]
-        # Neither w nor a curvature above the trace of the Gram matrix can break the bound, except by rounding.
+        # Only rounding lets w, or a curvature above the trace of the Gram matrix, break the bound.
         return convex + 2 * fmin(concave, 0) <= self.curvature * moved or self.curvature > self.size
 
     cdef double rise(self) noexcept nogil:

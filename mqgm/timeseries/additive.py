@@ -69,6 +69,7 @@ class Autoregression:
 
     coef: Floats  # (predictors, width)
     strengths: Floats  # (predictors,) from 0 to 1, for those that were left out too
+    scores: Floats  # the same, with curves discounted as the penalty discounts them
     n_iter: int
     error: float
 
@@ -79,7 +80,8 @@ def fit_target(design: SplineDesign, lambdas: Floats, settings: Settings, target
     coef = path.coef[-1].reshape(-1, design.width).copy()
     residual = design.targets[target] - path.coef[-1] @ design.features
     # The correlation between what the other blocks leave and its projection on this one.
-    pulls = (design.features @ residual).reshape(coef.shape)
-    explained = ((coef + pulls) ** 2).sum(axis=1)
-    left = np.maximum(residual @ residual - (pulls**2).sum(axis=1), 1e-30)
-    return Autoregression(coef, np.sqrt(explained / (explained + left)), path.n_iter, path.error)
+    pulls = (design.features @ residual).reshape(coef.shape) / design.sizes
+    explained = (coef * design.sizes + pulls) ** 2
+    total = explained.sum(axis=1) + np.maximum(residual @ residual - (pulls**2).sum(axis=1), 1e-30)
+    strengths, scores = np.sqrt(explained.sum(axis=1) / total), np.sqrt(explained @ design.sizes**2 / total)
+    return Autoregression(coef, strengths, scores, path.n_iter, path.error)

@@ -28,8 +28,8 @@ class Fold:
     Y: Floats  # (rows, d)
 
     @classmethod
-    def of(cls, inputs: Floats, Y: Floats, width: int, train: Indices, test: Indices) -> "Fold":
-        design = SplineDesign.of(inputs[train], Y[train], width)
+    def of(cls, inputs: Floats, Y: Floats, sizes: Floats, train: Indices, test: Indices) -> "Fold":
+        design = SplineDesign.of(inputs[train], Y[train], sizes)
         return cls(design, features_at(design.tables, inputs[test]), Y[test])
 
 
@@ -55,11 +55,11 @@ def cross_validated(design: SplineDesign, folds: Sequence[Fold], settings: Setti
 
 def _safe_steps(design: SplineDesign, settings: Settings, target: int) -> tuple[int, int]:
     """How far the path goes by Benjamini and Hochberg's rule, were the noise normal, and its links there."""
-    width = design.width
-    floor = np.sqrt(chdtri(width, _FALSE_SHARE) / width)
+    freedom = np.sum(design.sizes**2) ** 2 / np.sum(design.sizes**4)  # Satterthwaite's
+    floor = np.sqrt(chdtri(freedom, _FALSE_SHARE) / freedom)
     _, multiples, used = _against_noise(design, settings, target, floor)
     counts = used.sum(axis=1)
-    safe = chdtrc(width, width * multiples**2) * used.shape[1] <= _FALSE_SHARE * counts
+    safe = chdtrc(freedom, freedom * multiples**2) * used.shape[1] <= _FALSE_SHARE * counts
     last = np.flatnonzero(safe).max(initial=0)
     return int(last) + 1, int(counts[last])
 
@@ -96,7 +96,7 @@ def stable_penalties(
     """
     counts = np.zeros((len(_MULTIPLES), Y.shape[1], inputs.shape[1]), dtype=np.uint8)
     for rows in subsamples(len(Y), subsample_size(len(Y)), N_SUBSAMPLES, random_state):
-        part = SplineDesign.of(inputs[rows], Y[rows], design.width)
+        part = SplineDesign.of(inputs[rows], Y[rows], design.sizes)
         counts += np.stack([used for _, used in over_targets(partial(_on_grid, part, settings))], axis=1)
     chosen = last_stable((count / N_SUBSAMPLES for count in counts), n_possible=counts[0].size)
     return np.array([lambdas[chosen] for lambdas, _ in over_targets(partial(_on_grid, design, settings))])

@@ -1,8 +1,9 @@
-"""Centred B-splines of each predictor, as the orthonormal blocks that PISTA works on."""
+"""Centred B-splines of each predictor, as the blocks that PISTA works on."""
 
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.polynomial.chebyshev import chebvander
 
 from mqgm.fitting import bases
 from mqgm.fitting.margins import Margin
@@ -13,12 +14,18 @@ _TABLE_KNOTS = 256
 _NEGLIGIBLE = 1e-10  # of the largest variance in a block
 
 
-def spline_table(column: int, x: Floats, width: int) -> FeatureTable:
-    """`width` functions with even knots, which have mean 0 and the identity as covariance over `x`.
+def component_sizes(n_basis: int, smoothness: float) -> Floats:
+    """The root mean square of each feature of a block. A small feature needs a large, costly coefficient."""
+    return np.arange(1.0, n_basis + 1) ** -smoothness
+
+
+def spline_table(column: int, x: Floats, sizes: Floats) -> FeatureTable:
+    """Splines with even knots that are centred and uncorrelated over `x`: a line, then ever more wiggly ones.
 
     A column with few values has fewer, and the rest are zero. Outside the range of `x` each function goes on
     along its least-squares line, since the slope at the end of a spline is mostly noise.
     """
+    width = len(sizes)
     margin = Margin.of(x, np.ones(len(x)))
     if margin.is_constant:
         return FeatureTable(column, np.array([0.0, 1.0]), np.zeros((2, width)), np.zeros((2, width)))
@@ -29,13 +36,14 @@ def spline_table(column: int, x: Floats, width: int) -> FeatureTable:
     at_rows = FeatureTable(column, knots, splines, np.zeros((2, width + 1)))(x)
     mean = at_rows.mean(axis=0)
     # B-splines sum to one, so centring leaves one direction fewer.
-    _, sizes, directions = np.linalg.svd((at_rows - mean) / np.sqrt(len(x)), full_matrices=False)
-    rank = min(np.count_nonzero(sizes**2 > _NEGLIGIBLE * sizes[0] ** 2), width)
+    spanned, lengths, directions = np.linalg.svd((at_rows - mean) / np.sqrt(len(x)), full_matrices=False)
+    rank = min(int(np.sum(lengths**2 > _NEGLIGIBLE * lengths[0] ** 2)), width)
+    polynomials = chebvander(2 * (x - low) / span - 1, rank)[:, 1:]
+    by_degree = np.linalg.qr(spanned[:, :rank].T @ polynomials).Q
     whitening = np.zeros((width + 1, width))
-    whitening[:, :rank] = directions[:rank].T / sizes[:rank]
-    line = (x - low) / span
-    line -= line.mean()
-    slopes = line @ at_rows @ whitening / (line @ line) / span
+    whitening[:, :rank] = directions[:rank].T / lengths[:rank] @ by_degree * sizes[:rank]
+    line = polynomials[:, 0] - polynomials[:, 0].mean()
+    slopes = 2 * line @ at_rows @ whitening / (line @ line) / span
     return FeatureTable(column, knots, (splines - mean) @ whitening, np.array([slopes, slopes]))
 
 
@@ -44,6 +52,7 @@ class SplineDesign:
     """Blocks and standardised targets, scaled so that their inner products are means over the rows."""
 
     tables: tuple[FeatureTable, ...]
+    sizes: Floats  # (width,) of the features of a block
     features: Floats  # (predictors * width, m)
     targets: Floats  # (d, m)
     centres: Floats  # (d,)
@@ -51,8 +60,8 @@ class SplineDesign:
     n_rows: int
 
     @classmethod
-    def of(cls, inputs: Floats, Y: Floats, width: int) -> "SplineDesign":
-        tables = tuple(spline_table(column, x, width) for column, x in enumerate(inputs.T))
+    def of(cls, inputs: Floats, Y: Floats, sizes: Floats) -> "SplineDesign":
+        tables = tuple(spline_table(column, x, sizes) for column, x in enumerate(inputs.T))
         span = np.where(np.ptp(Y, axis=0) > 0, np.ptp(Y, axis=0), 1)
         unit = (Y - Y[0]) / span
         centres, deviations = unit.mean(axis=0), np.where(unit.any(axis=0), unit.std(axis=0), 1)
@@ -60,17 +69,17 @@ class SplineDesign:
         # The triangular factor has the same inner products, and a long series then costs nothing per step.
         if len(columns) > 2 * columns.shape[1]:
             columns = np.linalg.qr(columns, mode="r")
-        features, targets = np.split(np.ascontiguousarray(columns.T), [len(tables) * width])
-        return cls(tables, features, targets, Y[0] + centres * span, deviations * span, len(Y))
+        features, targets = np.split(np.ascontiguousarray(columns.T), [len(tables) * len(sizes)])
+        return cls(tables, sizes, features, targets, Y[0] + centres * span, deviations * span, len(Y))
 
     @property
     def width(self) -> int:
-        return len(self.features) // len(self.tables)
+        return len(self.sizes)
 
     @property
     def noise_pull(self) -> float:
         """The typical length of an irrelevant block's inner products with a residual of unit variance."""
-        return float(np.sqrt(self.width / self.n_rows))
+        return float(np.sqrt(self.sizes @ self.sizes / self.n_rows))
 
     @property
     def room(self) -> int:

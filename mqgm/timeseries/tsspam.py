@@ -23,7 +23,7 @@ from mqgm.problem.checks import Floats, integer, number, one_of
 from mqgm.timeseries.additive import Autoregression, Settings, falling, fit_target, solve_path
 from mqgm.timeseries.base import Lagged, SeriesEstimator, advanced, forward_folds, mean_loss
 from mqgm.timeseries.choice import Fold, cross_validated, stable_penalties
-from mqgm.timeseries.splines import SplineDesign
+from mqgm.timeseries.splines import SplineDesign, component_sizes
 
 Result = TypeVar("Result")
 
@@ -52,6 +52,9 @@ class TSSpAM(SeriesEstimator):
         SCAD, which needs more than 2.
     n_basis : int, default=3
         Centred B-splines per function, with even knots. 1 gives a line, 2 a parabola and 3 a cubic.
+    smoothness : float, default=0.25
+        In a function's size, its component of degree k counts ``k ** smoothness`` times, so that weak trends
+        are not lost among chance wiggles. With 0, the size is the function's root mean square.
     cv : int, default=5
         The later half of the rows is cut into this many blocks, each predicted from all the rows before it.
     missing : {"drop", "raise"}, default="drop"
@@ -66,10 +69,10 @@ class TSSpAM(SeriesEstimator):
     Attributes
     ----------
     adjacency_, lag_adjacency_, edges_, notes_, n_features_in_, feature_names_in_
-        As for `QuantileGranger`. ``kind`` is "up", "down" or "curved".
+        As for `QuantileGranger`. ``kind`` is "up", "down" or "curved". ``strength`` is the correlation
+        between what the other functions leave of the target and the best function of the source.
     scores_ : array of shape (d, d)
-        The strength of every pair at its best lag, whether it was selected or not: the correlation between
-        what the other functions leave of the target and the best function of the source.
+        Ranks all the pairs, selected or not: the strength at the best lag, with curves discounted.
     lambda1_ : array of shape (d,)
         The penalty that was used for each series.
     n_iter_ : int
@@ -95,6 +98,7 @@ class TSSpAM(SeriesEstimator):
         lambda1: float | str = "cv",
         gamma: float | str = "auto",
         n_basis: int = 3,
+        smoothness: float = 0.25,
         cv: int = 5,
         missing: str = "drop",
         tol: float = 1e-3,
@@ -108,6 +112,7 @@ class TSSpAM(SeriesEstimator):
         self.lambda1 = lambda1
         self.gamma = gamma
         self.n_basis = n_basis
+        self.smoothness = smoothness
         self.cv = cv
         self.missing = missing
         self.tol = tol
@@ -146,7 +151,7 @@ class TSSpAM(SeriesEstimator):
         self.notes_ = [note.text for note in notes]
         inputs = task.rows.values[:, : task.n_predictors]
         self._keep_graph(
-            [_links(design, fit, inputs) for fit in fits], np.array([fit.strengths for fit in fits])
+            [_links(design, fit, inputs) for fit in fits], np.array([fit.scores for fit in fits])
         )
         return self
 
@@ -186,11 +191,11 @@ class TSSpAM(SeriesEstimator):
             raise ValueError("targets must name at least one column")
         inputs, Y = np.hsplit(task.rows.values, [task.n_predictors])
         with one_blas_thread():
-            design = SplineDesign.of(inputs, Y, self.n_basis)
+            design = SplineDesign.of(inputs, Y, self._sizes())
             lambdas = falling(max(map(design.lambda_max, chosen)), count)
         names = [labels[target] for target in chosen]
         sizes, errors = zip(
-            *self._map(partial(_sizes, design, lambdas, settings, chosen), names), strict=True
+            *self._map(partial(_largest, design, lambdas, settings, chosen), names), strict=True
         )
         announce(
             lagged.notes + column_notes(task) + _convergence_notes(names, errors, settings), stacklevel=2
@@ -249,9 +254,9 @@ class TSSpAM(SeriesEstimator):
         lambda1, names = checked_penalty(self.lambda1, ["cv", "stars"]), task.target_names
         inputs, Y = np.hsplit(task.rows.values, [task.n_predictors])
         with one_blas_thread():
-            design = SplineDesign.of(inputs, Y, self.n_basis)
+            design = SplineDesign.of(inputs, Y, self._sizes())
             if lambda1 == "cv":
-                folds = [Fold.of(inputs, Y, self.n_basis, *rows) for rows in forward_folds(len(Y), self.cv)]
+                folds = [Fold.of(inputs, Y, design.sizes, *rows) for rows in forward_folds(len(Y), self.cv)]
                 job = partial(cross_validated, design, folds, settings)
                 lambdas = np.array(self._map(job, names, "Cross-validating"))
             elif lambda1 == "stars":
@@ -281,9 +286,11 @@ class TSSpAM(SeriesEstimator):
         gamma = _GAMMAS[penalty] if self.gamma == "auto" else number("gamma", self.gamma, positive=True)
         if penalty == "scad" and gamma <= 2:
             raise ValueError(f"gamma must be above 2 for penalty='scad', got {gamma:g}")
-        integer("n_basis", self.n_basis, 1)
         tol, max_iter = number("tol", self.tol, positive=True), integer("max_iter", self.max_iter, 1)
         return Settings(penalty, gamma, tol, max_iter)
+
+    def _sizes(self) -> Floats:
+        return component_sizes(integer("n_basis", self.n_basis, 1), number("smoothness", self.smoothness))
 
     def _map(
         self, job: Callable[[int], Result], names: Sequence[Hashable], stage: str = "Fitting"
@@ -291,7 +298,7 @@ class TSSpAM(SeriesEstimator):
         return map_jobs(job, names, stage=stage, n_jobs=self.n_jobs, verbose=self.verbose)
 
 
-def _sizes(
+def _largest(
     design: SplineDesign, lambdas: Floats, settings: Settings, targets: Sequence[int], index: int
 ) -> tuple[Floats, float]:
     """The (L, d) size of each series' largest function along one target's path, and the path's error."""

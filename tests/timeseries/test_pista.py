@@ -10,7 +10,7 @@ from mqgm.reference import additive
 from mqgm.timeseries import TSSpAM
 from mqgm.timeseries._pista import Pista
 from mqgm.timeseries.additive import Settings, down_to, falling, solve_path
-from mqgm.timeseries.splines import SplineDesign, features_at
+from mqgm.timeseries.splines import SplineDesign, component_sizes, features_at
 
 COLUMNS = {
     "normal": lambda z, first: z,
@@ -44,26 +44,26 @@ def penalty_slope(penalty, size, lam, gamma):
     return lam
 
 
-@given(regressions(), st.integers(1, 5), st.floats(0.02, 1.2))
-def test_the_group_lasso_reaches_the_oracles_optimum(regression, n_basis, share):
+@given(regressions(), st.integers(1, 5), st.sampled_from([0, 0.25, 1]), st.floats(0.02, 1.2))
+def test_the_group_lasso_reaches_the_oracles_optimum(regression, n_basis, smoothness, share):
     X, y = regression
-    design = SplineDesign.of(X, y[:, None], n_basis)
+    design = SplineDesign.of(X, y[:, None], component_sizes(n_basis, smoothness))
     lam = share * design.lambda_max(0)
     path = solve_path(design, 0, down_to(design.lambda_max(0), lam), Settings("lasso", 1, 1e-6, 100_000))
     coef = path.coef[-1].reshape(-1, n_basis)
     ours = np.array([table(x) @ b for table, x, b in zip(design.tables, X.T, coef, strict=True)])
 
-    y = (y - y.mean()) / y.std()
-    theirs = additive.Additive.of([additive.splines(x, n_basis) for x in X.T], y).solve(lam)
-    assert additive.objective(y, ours, lam) == pytest.approx(additive.objective(y, theirs, lam), abs=2e-6)
-    assert norm(ours.sum(axis=0) - theirs.sum(axis=0)) < 2e-3 * norm(y)
+    oracle = additive.Additive.of([additive.block(x, n_basis, smoothness) for x in X.T], y / y.std())
+    best = oracle.solve(lam)
+    assert oracle.objective(oracle.coef_of(ours), lam) == pytest.approx(oracle.objective(best, lam), abs=2e-6)
+    assert norm(ours.sum(axis=0) - oracle.fitted(best)) < 2e-3 * norm(oracle.y)
 
 
 @given(regressions(), st.integers(1, 4), st.sampled_from(["mcp", "scad", "lasso"]), st.floats(0.5, 6))
 def test_every_point_of_a_path_is_stationary(regression, n_basis, penalty, gamma):
     X, y = regression
     gamma, tol = gamma + 2 * (penalty == "scad"), 1e-3
-    design = SplineDesign.of(X, y[:, None], n_basis)
+    design = SplineDesign.of(X, y[:, None], component_sizes(n_basis, 0.25))
     lambdas = falling(design.lambda_max(0), 40)
     path = solve_path(design, 0, lambdas, Settings(penalty, gamma, tol, 100_000))
     assert path.error <= tol
@@ -95,9 +95,10 @@ def test_the_estimator_is_the_oracle_on_lagged_rows():
     X = np.random.default_rng(0).normal(size=(150, 3)) * [1, 100, 0.01]
     X[2:, 2] += 0.01 * np.abs(X[:-2, 0])
     means = TSSpAM("lasso", lags=2, lambda1=0.1, tol=1e-7).fit(X).predict_means(X)[2:]
-    blocks = [additive.splines(x, 3) for x in np.hstack([X[1:-1], X[:-2]]).T]
+    blocks = [additive.block(x, 3, 0.25) for x in np.hstack([X[1:-1], X[:-2]]).T]
     for y, mean in zip(X[2:].T, means.T, strict=True):
-        expected = additive.Additive.of(blocks, y / y.std()).solve(0.1).sum(axis=0)
+        oracle = additive.Additive.of(blocks, y / y.std())
+        expected = oracle.fitted(oracle.solve(0.1))
         np.testing.assert_allclose((mean - y.mean()) / y.std(), expected, atol=1e-3)
 
 

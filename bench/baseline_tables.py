@@ -1,0 +1,109 @@
+"""The published tables of the nonparanormal, StARS and SpAM, beside ours."""
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from bench import record
+from bench.baseline_trials import nonparanormal_trial, spam_trial, stars_trial
+from bench.cache import fingerprint, remembered
+
+CODE = fingerprint(
+    "mqgm/baselines", "mqgm/fitting/stars.py", "bench/baseline_trials.py", "bench/baseline_data.py"
+)
+
+# Published means and standard deviations over 100 runs: the nonparanormal's FP and FN, then the graphical
+# lasso's.
+NONPARANORMAL = {
+    ("CDF", 1000): [(0.10, 0.33), (0.05, 0.22), (3.73, 2.39), (7.24, 3.29)],
+    ("CDF", 500): [(0.58, 0.97), (1.10, 1.04), (3.18, 2.92), (17.54, 4.44)],
+    ("CDF", 200): [(2.03, 1.94), (7.13, 3.45), (0.01, 0.10), (24.03, 4.98)],
+    ("Power", 1000): [(0.27, 0.71), (0.35, 0.66), (2.89, 1.95), (4.97, 2.92)],
+    ("Power", 500): [(1.17, 1.34), (2.56, 2.33), (4.00, 2.96), (13.09, 4.49)],
+    ("Power", 200): [(2.82, 2.62), (14.53, 4.34), (0.37, 0.99), (24.01, 5.09)],
+    ("None", 1000): [(0.10, 0.33), (0.05, 0.22), (0.09, 0.32), (0.06, 0.24)],
+    ("None", 200): [(1.62, 1.72), (5.89, 2.74), (1.55, 1.68), (5.62, 2.66)],
+}
+# Published means over 100 runs: StARS's precision, recall and F1, and the oracle's F1.
+STARS = {(800, 40): (0.720, 0.953, 0.817, 0.912), (400, 100): (0.637, 0.872, 0.735, 0.767)}
+# Published shares of 2500 trials: SpAM's, then the lasso's.
+SPAM = {
+    ("Linear", 0): (0.999, 1.000),
+    ("Linear", 1): (0.683, 0.879),
+    ("Linear", 2): (0.190, 0.559),
+    ("Additive", 0): (0.842, 0.062),
+    ("Additive", 1): (0.118, 0.056),
+    ("Additive", 2): (0.008, 0.004),
+}
+
+
+def compared(ours: ArrayLike, published: float, variance: float, digits: int) -> str:
+    """Our mean, then the published one, whose sampling variance is given. Bold if they truly differ."""
+    values = np.asarray(ours, dtype=float)
+    error = np.sqrt(values.var(ddof=1) / len(values) + variance)
+    text = f"{values.mean():.{digits}f} ({published:.{digits}f})"
+    return f"**{text}**" if abs(values.mean() - published) > 3 * error else text
+
+
+def nonparanormal_table(n_trials: int) -> list[str]:
+    names = ["Nonparanormal false", "Nonparanormal missed", "Graphical lasso false", "Graphical lasso missed"]
+    rows = []
+    for (transform, n), published in NONPARANORMAL.items():
+        runs = np.array([remembered(CODE, nonparanormal_trial, transform, n, k) for k in range(n_trials)])
+        cells = [
+            compared(ours, mean, deviation**2 * (1 / 100 + (not ours.any()) / n_trials), 2)
+            for ours, (mean, deviation) in zip(runs.T[:4], published, strict=True)
+        ]
+        rows.append([transform, n, *cells, "{:.2f}, {:.2f}".format(*runs[:, 4:].mean(axis=0))])
+    return [
+        "## Nonparanormal",
+        f"False and missed edges at d = 40, at the penalty that minimises their sum; means of {n_trials} "
+        "trials.",
+        record.table(pd.DataFrame(rows, columns=["Transform", "n", *names, "From ranks alone"])),
+    ]
+
+
+def stars_table(n_trials: int) -> list[str]:
+    rows = []
+    for (n, d), published in STARS.items():
+        runs = np.array([remembered(CODE, stars_trial, n, d, k) for k in range(n_trials)])
+        cells = [
+            compared(ours, mean, ours.var() / 100, 3) for ours, mean in zip(runs.T, published, strict=True)
+        ]
+        rows.append([n, d, *cells])
+    return [
+        "## StARS",
+        "The graphical lasso, with its diagonal penalised, on neighbourhood graphs. As published, both "
+        f"graphs are fitted on one subsample. The oracle minimises the number of errors. Means of {n_trials} "
+        "trials.",
+        record.table(pd.DataFrame(rows, columns=["n", "d", "Precision", "Recall", "F1", "Oracle F1"])),
+    ]
+
+
+def spam_table(n_trials: int) -> list[str]:
+    rows = []
+    for (model, t), published in SPAM.items():
+        runs = np.array([remembered(CODE, spam_trial, model, t, k) for k in range(n_trials)])
+        cells = [
+            compared(ours, share, share * (1 - share) * (1 / 2500 + (not ours.var()) / n_trials), 3)
+            for ours, share in zip(runs.T, published, strict=True)
+        ]
+        rows.append([model, t, *cells])
+    return [
+        "## SpAM",
+        f"The share of {n_trials} trials (n = 400, d = 20) in which the first four variables on the path are "
+        "the true ones. The predictors' correlation is t² / (1 + t²).",
+        record.table(pd.DataFrame(rows, columns=["Model", "t", "SpAM", "Lasso"])),
+    ]
+
+
+def run(quick: bool) -> None:
+    parts = [
+        "Each cell is our figure, with the one in Han Liu's thesis *Nonparametric Learning in High "
+        "Dimensions* in brackets. The target is agreement within sampling error. A cell in bold misses it: "
+        "the two differ by more than three standard errors.",
+        *nonparanormal_table(3 if quick else 20),
+        *stars_table(2 if quick else 8),
+        *spam_table(10 if quick else 200),
+    ]
+    record.write("baseline_tables", "The baselines against their published tables", parts, quick)

@@ -1,0 +1,76 @@
+"""Single trials of the nonparanormal, StARS and SpAM, by the protocols of their published tables."""
+
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+from sklearn.linear_model import lars_path
+
+from bench import baseline_data
+from bench.scoring import Tally, tally
+from mqgm.baselines.backfitting import Backfitting
+from mqgm.baselines.moments import correlation, standardised
+from mqgm.baselines.nonparanormal import normal_scores, partial_correlation_sizes
+from mqgm.baselines.spam import SpAM
+from mqgm.fitting.stars import stars, subsample_size
+from mqgm.problem.checks import Floats, Mask
+
+SEED = 42_000
+
+
+def graph_path(matrix: Floats, lambdas: Floats, penalise_diagonal: bool = False) -> Iterator[Mask]:
+    for penalty in lambdas:
+        yield (
+            partial_correlation_sizes(matrix + penalise_diagonal * penalty * np.eye(len(matrix)), penalty) > 0
+        )
+
+
+def grid(matrix: Floats, end: float, count: int) -> Floats:
+    return np.triu(np.abs(matrix), 1).max() * np.geomspace(1, end, count)
+
+
+def covariance(X: Floats) -> Floats:
+    return np.cov(X.T, bias=True)
+
+
+def fewest_errors(path: Iterable[Mask], graph: Mask) -> Tally:
+    """The point of a path with the fewest wrong and missed edges; the sparsest, if several tie."""
+    best = tally(np.zeros_like(graph), graph)
+    for adjacency in path:
+        current = tally(adjacency, graph)
+        best = min(best, current, key=lambda counts: counts.false + counts.missed)
+        if current.false > best.false + best.missed + 5:
+            break
+    return best
+
+
+def nonparanormal_trial(transform: str, n: int, trial: int) -> list[int]:
+    X, graph = baseline_data.nonparanormal(n, 40, transform, np.random.default_rng([SEED, n, trial]))
+    scores = normal_scores(X)
+    matrices = covariance(scores * X.std(axis=0)), covariance(X), correlation(scores)
+    best = [fewest_errors(graph_path(matrix, grid(matrix, 0.03, 50)), graph) for matrix in matrices]
+    return [count for counts in best for count in (counts.false, counts.missed)]
+
+
+def stars_trial(n: int, d: int, trial: int) -> list[float]:
+    rng = np.random.default_rng([SEED, n, trial])
+    X, graph, _ = baseline_data.geometric_normal(n, d, 4, rng)
+    lambdas = grid(covariance(X), 0.1, 30)
+    chosen = stars(lambda rows: graph_path(covariance(X[rows]), lambdas, True), n, random_state=rng)
+    one_subsample = covariance(X[: subsample_size(n)])
+    counts = tally(next(graph_path(one_subsample, lambdas[chosen:], True)), graph)
+    oracle = fewest_errors(graph_path(one_subsample, lambdas, True), graph)
+    found, false, missed = counts
+    return [found / (found + false), found / (found + missed), counts.f1, oracle.f1]
+
+
+def spam_trial(model: str, t: int, trial: int) -> list[bool]:
+    X, y = baseline_data.additive(400, 20, t, model == "Linear", np.random.default_rng([SEED, t, trial]))
+    default = SpAM()
+    state = Backfitting(X, standardised(y), default.bandwidth)
+    fits = state.path(state.lambda_max * 0.95 ** np.arange(100), default.tol, default.max_iter)
+    # If one step of the path admits a fifth variable with the fourth, the smaller came later.
+    norms = next(fit.norms for fit in fits if len(fit.norms) >= 4)
+    spam = sorted(norms, key=lambda column: -norms[column])[:4]
+    coef = lars_path(standardised(X), y - y.mean(), method="lasso")[2].T
+    lasso = next(np.flatnonzero(b) for b in coef if np.count_nonzero(b) == 4)
+    return [set(chosen) == {0, 1, 2, 3} for chosen in (spam, lasso)]
