@@ -1,6 +1,7 @@
 """What both estimators share: reading the table, running the fit, and keeping its result as plain data."""
 
 import logging
+import os
 import warnings
 from collections.abc import Hashable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
@@ -23,6 +24,7 @@ from mqgm.fitting.procedure import Fitted, Note, fit_task
 from mqgm.fitting.screening import listed
 from mqgm.fitting.stars import generator
 from mqgm.fitting.task import Rows, Task
+from mqgm.io.checkpoint import open_checkpoint
 from mqgm.model import QuantileModel, learn_supports
 from mqgm.problem import checks
 from mqgm.problem.checks import Floats, Indices, Mask
@@ -122,6 +124,7 @@ class QuantileEstimator(TableEstimator):
         n_jobs: int | None = -1,
         random_state: Any = 0,
         verbose: bool | str = "auto",
+        checkpoint: str | os.PathLike[str] | None = None,
     ) -> None:
         self.quantiles = quantiles
         self.basis = basis
@@ -145,6 +148,7 @@ class QuantileEstimator(TableEstimator):
         self.n_jobs = n_jobs
         self.random_state = random_state
         self.verbose = verbose
+        self.checkpoint = checkpoint
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -184,6 +188,8 @@ class QuantileEstimator(TableEstimator):
         coding = learn_coding(outside, kept)
         rows = Rows(values if kept.all() else values[kept], encode(outside, coding, kept), weights[kept])
         task = Task(rows, names, len(labels), targets)
+        checkpoint = open_checkpoint(self.checkpoint, task, self.get_params(deep=False))
+        options = replace(options, checkpoint=checkpoint)
         if n_gaps := np.count_nonzero(np.isnan(rows.values)):
             task = _imputed(task, options)
             notes.append(Note(f"Filled {n_gaps} missing cells with draws from the model.", None))
@@ -207,7 +213,7 @@ class QuantileEstimator(TableEstimator):
             fitted.lambda1,
             max(fitted.n_iter, 1),
         )
-        self.notes_ = [note.text for note in notes]
+        self.notes_, self.n_samples_fit_ = [note.text for note in notes], len(task.rows)
         if fitted.cv_curve:
             self.cv_lambdas_, self.cv_loss_ = fitted.cv_curve
         return fitted

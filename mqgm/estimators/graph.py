@@ -73,6 +73,9 @@ class MQGM(GraphPictureMixin, JointMixin, SaveMixin, QuantileEstimator):
         Used only by ``lambda1="stars"`` and for imputation.
     verbose : bool or "auto", default="auto"
         Show progress on standard error. "auto" does so for long fits on a terminal.
+    checkpoint : str or path-like, optional
+        A folder that keeps each finished column, so that a killed fit resumes. One that was made from other
+        data or options is refused.
 
     Attributes
     ----------
@@ -126,9 +129,9 @@ class MQGM(GraphPictureMixin, JointMixin, SaveMixin, QuantileEstimator):
         >>> bool((mqgm.MQGM.as_published(22.0).fit(X).adjacency_ == graph).all())
         True
         """
-        published = {"basis": "even_rbf", "group": "level", "edge_rule": "or", "reweight": 0, "refit": False}
-        options = published | options
-        return cls(lambda1=lambda1, **options)
+        published: dict[str, Any] = {"basis": "even_rbf", "group": "level", "edge_rule": "or"}
+        published |= {"reweight": 0, "refit": False}
+        return cls(lambda1=lambda1, **(published | options))
 
     def fit(
         self,

@@ -4,7 +4,6 @@ from typing import Any
 
 import numpy as np
 from scipy.interpolate import BSpline
-from sklearn.base import clone
 
 from mqgm.fitting.margins import Margin
 from mqgm.problem import checks
@@ -58,6 +57,8 @@ def is_user_basis(basis: Any) -> bool:
 def user_features(basis: Any, margin: Margin, x: Floats) -> Floats:
     """Evaluate at `x` a user's function of a vector, or transformer of a one-column matrix."""
     if hasattr(basis, "transform"):
+        from sklearn.base import clone  # slow to import, and seldom needed
+
         fitted = clone(basis, safe=False)
         fitted.fit(margin.values[margin.inverse, None])
         given = fitted.transform(x[:, None].copy())

@@ -4,13 +4,15 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.cluster.hierarchy import DisjointSet
 from scipy.special import log_ndtr, ndtri_exp
 
-from mqgm.fitting.evidence import Evidence
+from mqgm.fitting.evidence import Association, Evidence, Hindsight, sure_bar
 from mqgm.fitting.score_test import PRIOR, overall
 from mqgm.problem.checks import Floats, Indices, Mask
 
 _VETO = -np.log(0.01)  # a selected link with less surprise than this only stood in for another
+_MOST_PAIRS = 30  # per column, that a tree is grown from
 _PRIOR_LINKS = 3.0  # the prior shares of the alternatives count for this many links
 
 
@@ -27,6 +29,8 @@ class Verdict:
     predictors: Indices
     surprise: Floats  # minus the log of a p-value over all the alternatives
     significant: Mask
+    sure: Mask  # unlikely to hold even one false link
+    curved: Mask  # more than a trend
 
     def links(self, selected: Mask) -> Mask:
         """The (targets, predictors) links that are significant, or selected and not vetoed."""
@@ -36,9 +40,58 @@ class Verdict:
         return links
 
 
+def bridges(alone: Sequence[Association], links: Mask | None = None, *, sure: bool = True) -> Mask:
+    """The pairs that a graph lacks if a path is to join every two columns that depend on each other.
+
+    Near copies hide each other's links. The largest correlation only falls along a path, so the closest pair
+    is the best guess at the lost link, as in Chow and Liu's tree. With no `links`, the result is that tree.
+    """
+    parts, added = DisjointSet(range(len(alone))), np.zeros((len(alone), len(alone)), dtype=bool)
+    for first, second in [] if links is None else np.argwhere(links).tolist():
+        parts.merge(first, second)
+    pairs = np.column_stack([_targets(alone), np.concatenate([each.columns for each in alone])])
+    order = np.argsort(-np.concatenate([each.closeness for each in alone]).round(9), kind="stable")
+    if sure:
+        order = order[np.concatenate([each.needed for each in alone])[order]]
+    for first, second in pairs[order[: _MOST_PAIRS * len(alone)]].tolist():
+        if parts.merge(first, second):
+            added[first, second] = added[second, first] = True
+    return added
+
+
+def hindsight(given: Verdict, alone: Sequence[Association], common_scale: bool) -> list[Hindsight]:
+    """What each target of a graph can learn from the others: its links in the tree, and its sure links."""
+    tree, apart = bridges(alone), weigh(alone, len(alone), 1, symmetric=True)
+    neighbours: list[dict[int, bool]] = [{} for _ in alone]
+    for verdict, chosen in ((apart, tree[apart.targets, apart.predictors]), (given, given.sure)):
+        for link in np.flatnonzero(chosen)[np.argsort(-verdict.surprise[chosen].round(6), kind="stable")]:
+            neighbours[verdict.targets[link]][int(verdict.predictors[link])] = bool(verdict.curved[link])
+    return [Hindsight(each, common_scale) for each in neighbours]
+
+
+def pair_scores(given: Verdict, alone: Sequence[Association], shape: tuple[int, int], n_tests: int) -> Floats:
+    """About minus the log of each link's p-value, plus credit for dependence with nothing given.
+
+    With few rows, that is the less noisy evidence. Outside the tree the credit is damped, or it would lift
+    the second neighbours of strong links above weak links.
+    """
+    scores = np.zeros(shape)
+    scores[given.targets, given.predictors] = np.logaddexp(0, given.surprise)
+    if alone:
+        apart = weigh(alone, len(alone), n_tests, symmetric=True)
+        where, credit = (apart.targets, apart.predictors), np.logaddexp(0, apart.surprise)
+        scores[where] += np.where(bridges(alone, sure=False)[where], credit, 2 * np.log1p(credit / 2))
+    return scores
+
+
+def shares_a_scale(evidence: Sequence[Evidence]) -> bool:
+    """Whether most targets found that their spread follows the size of the whole row."""
+    return sum(each.common_scale for each in evidence) > max(len(evidence) / 2, 1)
+
+
 def weigh(evidence: Sequence[Evidence], n_predictors: int, n_tests: int, symmetric: bool) -> Verdict:
     """Pool the targets' evidence about `n_tests` possible links."""
-    targets = np.repeat(np.arange(len(evidence)), [len(each.columns) for each in evidence])
+    targets = _targets(evidence)
     predictors = np.concatenate([each.columns for each in evidence])
     surprise = np.concatenate([each.surprise for each in evidence])
     needed = np.concatenate([each.needed for each in evidence])
@@ -48,12 +101,18 @@ def weigh(evidence: Sequence[Evidence], n_predictors: int, n_tests: int, symmetr
         surprise = _pooled(surprise, np.concatenate([each.direction for each in evidence]), pair, len(pairs))
         needed = np.bincount(pair, needed, len(pairs)) > 0
         targets, predictors = np.divmod(pairs, n_predictors)
+    curved = overall(surprise) > surprise[:, 0]
     surprise = overall(surprise, _learnt_shares(surprise, n_tests))
     significant = _significant(np.where(needed, surprise, 0), n_tests)
     if symmetric:
         targets, predictors = np.r_[targets, predictors], np.r_[predictors, targets]
-        surprise, significant = np.tile(surprise, 2), np.tile(significant, 2)
-    return Verdict(targets, predictors, surprise, significant)
+        surprise, significant, curved = np.tile(surprise, 2), np.tile(significant, 2), np.tile(curved, 2)
+    sure = significant & (surprise > sure_bar(n_tests))
+    return Verdict(targets, predictors, surprise, significant, sure, curved)
+
+
+def _targets(evidence: Sequence[Evidence]) -> Indices:
+    return np.repeat(np.arange(len(evidence)), [len(each.columns) for each in evidence])
 
 
 def _pooled(surprise: Floats, direction: Floats, pair: Indices, n_pairs: int) -> Floats:

@@ -14,6 +14,7 @@ from mqgm.fitting.options import Options
 from mqgm.fitting.oracle import solve_by_oracle
 from mqgm.fitting.parallel import poll
 from mqgm.fitting.pivotal import NullScore, power_sums
+from mqgm.fitting.recipes import reproducible
 from mqgm.fitting.task import Task
 from mqgm.model.quantiles import Conditional, FeatureTable, QuantileModel
 from mqgm.problem.checks import Floats, Mask
@@ -50,6 +51,7 @@ class Regression:
 class Dictionary:
     """The blocks of the wanted predictors of a task, and the solver's design over them."""
 
+    @reproducible
     def __init__(
         self, task: Task, options: Options, *, refit: bool = False, wanted: Mask | None = None
     ) -> None:

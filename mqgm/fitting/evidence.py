@@ -1,15 +1,17 @@
 """The evidence that one target gives about each predictor, starting from the penalised fit's choice."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
-from mqgm.fitting.score_test import Outcome, Residual, ScoreTest, overall
+from mqgm.fitting.score_test import PROMISING, Outcome, Residual, ScoreTest, is_curved, overall
 from mqgm.problem.checks import Floats, Indices, Mask
 
 _MOST_STEPS = 40
 _MOST_FUNCTIONS = 24  # of a given predictor whose link is not a plain trend
 _N_CHECKED = 3  # predictors that are examined closely at each step
+_N_CLOSEST = 5  # predictors whose dependence with the target alone is examined closely
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,12 +25,33 @@ class Evidence:
     common_scale: bool
 
 
-def gather_evidence(test: ScoreTest, selected: Mask, candidates: Mask, n_kept: int | None) -> Evidence:
+@dataclass(frozen=True, eq=False)
+class Association(Evidence):
+    """Tests of some predictors, each with no other given."""
+
+    closeness: Floats  # (k,) the largest correlation of a function of the predictor with one of the target
+
+
+@dataclass(frozen=True, eq=False)
+class Hindsight:
+    """What the other targets of a graph have shown, and one target must allow for whatever it sees itself."""
+
+    neighbours: Mapping[int, bool]  # whether each link is more than a trend
+    common_scale: bool
+
+    def is_news_to(self, evidence: Evidence) -> bool:
+        overlooked = set(self.neighbours) - set(evidence.columns[evidence.needed].tolist())
+        return bool(overlooked) or (self.common_scale and not evidence.common_scale)
+
+
+def gather_evidence(
+    test: ScoreTest, selected: Mask, candidates: Mask, n_kept: int | None, hindsight: Hindsight | None = None
+) -> Evidence:
     """Add what the penalised fit missed, drop what only stood in for another, and test every predictor.
 
     Beside those selected or needed, only the `n_kept` predictors with most evidence are returned.
     """
-    search = _Search(test, candidates)
+    search = _Search(test, candidates, hindsight or Hindsight({}, common_scale=False))
     search.start(selected)
     for step in range(_MOST_STEPS + 1):
         if not search.test_others(add=step < _MOST_STEPS) and not search.test_given(drop=step < _MOST_STEPS):
@@ -38,17 +61,40 @@ def gather_evidence(test: ScoreTest, selected: Mask, candidates: Mask, n_kept: i
     kept = selected | needed
     kept[np.argsort(-np.where(candidates, overall(search.surprise), -np.inf), kind="stable")[:n_kept]] = True
     columns = np.flatnonzero(kept & candidates)
+    search.check(columns[~needed[columns]])
     common_scale = test.row_scale is not None
     return Evidence(
         columns, search.surprise[columns], search.direction[columns], needed[columns], common_scale
     )
 
 
+def gather_alone(test: ScoreTest, candidates: Mask, n_kept: int | None) -> Association:
+    """Test each predictor with no other given. The few on which the target surely depends are `needed`."""
+    residual = test.residual({})
+    outcome = test.test(residual, slice(None))
+    strength = np.where(candidates, overall(outcome.surprise), -np.inf)
+    columns = np.argsort(-strength, kind="stable")[: min(n_kept or len(strength), candidates.sum())]
+    correlations = outcome.correlations[columns]
+    closeness = np.linalg.svdvals(correlations)[:, 0].astype(float)
+    bar = sure_bar(int(candidates.sum()) * len(candidates))
+    needed = np.zeros(len(columns), dtype=bool)
+    plain = np.flatnonzero(strength[columns] > bar)
+    for place in plain[np.argsort(-closeness[plain], kind="stable")[:_N_CLOSEST]]:
+        needed[place] = overall(test.checked(residual, columns[place], outcome, columns[place])) > bar
+    direction, common_scale = np.sign(correlations[:, 0, 0]), test.row_scale is not None
+    return Association(columns, outcome.surprise[columns], direction, needed, common_scale, closeness)
+
+
+def sure_bar(n_tests: int) -> float:
+    """The surprise that any of so many irrelevant predictors passes in only one table of fifty."""
+    return float(np.log(50 * max(n_tests, 20)))
+
+
 class _Search:
     """Stepwise choice of the predictors that the tests are conditional on."""
 
-    def __init__(self, test: ScoreTest, candidates: Mask) -> None:
-        self.test, self.probes = test, test.probes
+    def __init__(self, test: ScoreTest, candidates: Mask, hindsight: Hindsight) -> None:
+        self.test, self.probes, self.hindsight = test, test.probes, hindsight
         self.open = candidates.copy()  # neither given, nor dropped before
         self.curved: dict[int, bool] = {}
         # Lenient, since a missed neighbour makes false edges, while a needless one only costs a few rows.
@@ -67,15 +113,16 @@ class _Search:
         }
 
     def start(self, selected: Mask) -> None:
-        columns = np.flatnonzero(selected)
+        for column, curved in self.hindsight.neighbours.items():
+            self._add(column, curved)
+        columns = np.flatnonzero(selected & self.open)
         if len(columns):
             surprise = self.test.test(self.test.residual({}), columns).surprise
             for place in np.argsort(-overall(surprise), kind="stable"):
-                self._add(int(columns[place]), surprise[place])
-        self.test.detect_common_scale(self.given)
+                self._add(int(columns[place]), is_curved(surprise[place]))
+        self.test.detect_common_scale(self.given, known=self.hindsight.common_scale)
 
-    def _add(self, column: int, surprise: Floats) -> bool:
-        curved = bool(overall(surprise) > surprise[0])
+    def _add(self, column: int, curved: bool) -> bool:
         if sum(self.given.values()) + (self.probes.counts[column] if curved else 1) > self.room:
             return False
         self.curved[column], self.open[column] = curved, False
@@ -85,16 +132,23 @@ class _Search:
         """Test every predictor that is not given. Return whether one was added."""
         residual = self.test.residual(self.given)
         outcome = self.test.test(residual, slice(None))
+        self.others = residual, outcome
         self.surprise, self.direction = outcome.surprise.copy(), np.sign(outcome.correlations[:, 0, 0])
         strength = np.where(self.open, overall(self.surprise), -np.inf)
         best = np.argsort(-strength, kind="stable")[:_N_CHECKED]
         best = best[strength[best] > self.bar]
-        for column in best:
-            self._record(column, residual, outcome, column)
+        self.check(best)
         if not (add and len(best)):
             return False
         column = int(best[overall(self.surprise[best]).argmax()])
-        return overall(self.surprise[column]) > self.bar and self._add(column, self.surprise[column])
+        surprise = self.surprise[column]
+        return overall(surprise) > self.bar and self._add(column, is_curved(surprise))
+
+    def check(self, columns: Indices) -> None:
+        """Check against their own variance the latest tests of predictors that are not given."""
+        residual, outcome = self.others
+        for column in columns[outcome.surprise[columns].max(axis=1) > PROMISING]:
+            self._record(column, residual, outcome, column)
 
     def test_given(self, drop: bool) -> bool:
         """Test each given predictor against the rest. Return whether any was dropped."""
@@ -105,7 +159,11 @@ class _Search:
                 residual = self.test.residual({other: given[other] for other in given if other != column})
                 self._record(column, residual, self.test.test(residual, np.array([column])), 0)
             doubtful = [
-                column for column in doubtful if drop and overall(self.surprise[column]) < self.bar - 1
+                column
+                for column in doubtful
+                if drop
+                and overall(self.surprise[column]) < self.bar - 1
+                and column not in self.hindsight.neighbours
             ]
             if doubtful:
                 # One at a time: of two near copies, neither seems needed while the other is there.

@@ -10,6 +10,7 @@ from scipy.special import ndtri
 from mqgm.fitting import bases
 from mqgm.fitting.margins import Margin
 from mqgm.fitting.options import Options
+from mqgm.fitting.recipes import reproducible
 from mqgm.fitting.task import Task
 from mqgm.problem.checks import Floats
 
@@ -45,6 +46,7 @@ def _column_probes(margin: Margin, size: int, features: Floats | None = None) ->
 class Probes:
     """What every target's tests share. Functions are stored as rows."""
 
+    @reproducible
     def __init__(self, task: Task, options: Options, exog: Floats) -> None:
         rows, size = task.rows, options.n_basis or 6
         self.total = float(rows.weights.sum())
@@ -95,7 +97,10 @@ class Probes:
         """What every test is conditional on: a constant, and as much of exog as the rows allow."""
         functions = exog.T
         margins = [Margin.of(x, weights) for x in functions] if 8 * len(functions) <= self.total else []
-        curves = [_column_probes(m, 6)[:, m.inverse] for m in margins if len(m.values) > 2]
+        margins = [margin for margin in margins if len(margin.values) > 2]
+        # What the curves miss is shared by all the columns, and with enough rows it would pass for links.
+        size = int(np.clip(self.total / 20 / max(len(margins), 1), 6, _MOST_PROBES - 1))
+        curves = [_column_probes(margin, size)[:, margin.inverse] for margin in margins]
         if curves and 8 * sum(map(len, curves)) <= self.total:
             functions = np.concatenate([functions, *curves])
         if len(functions) > len(weights):

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
-from sklearn.exceptions import ConvergenceWarning
 
+from mqgm.fitting.decision import shares_a_scale
 from mqgm.fitting.dictionary import Dictionary, Penalty, Regression
 from mqgm.fitting.links import LEVELS, Link, describe_links
 from mqgm.fitting.options import Options
-from mqgm.fitting.parallel import map_jobs, one_blas_thread
+from mqgm.fitting.parallel import map_jobs, running
 from mqgm.fitting.probes import Probes
 from mqgm.fitting.regression import Effort, TargetFitter
 from mqgm.fitting.score_test import ScoreTest
@@ -48,7 +48,7 @@ def fit_task(
     task: Task, options: Options, folds: Iterable[tuple[Indices, Indices]] = (), describe: bool = True
 ) -> Fitted:
     """Fit every target. `folds` serves ``lambda1="cv"``. Nothing is warned of here: see the notes."""
-    with one_blas_thread():
+    with running(task, options):
         selector = Selector(task, options)
         lambda1, cv_curve = chosen_lambda(task, selector, folds)
         selections = selector.select(lambda1, None) if task.lagged else selector.select(lambda1)
@@ -75,9 +75,7 @@ def fit_task(
             descriptions = run(partial(_describe, merged, probes, model, links), stage="Describing")
 
         notes = column_notes(task, copies) + convergence_notes(task, options, efforts)
-        if sum(bool(each.evidence and each.evidence.common_scale) for each in selections) > max(
-            len(links) / 2, 1
-        ):
+        if shares_a_scale([each.evidence for each in selections if each.evidence]):
             notes.append(Note(_COMMON_SCALE, None))
         if options.lambda1 in ("auto", "stars"):
             notes += _serial_notes(task, model)
@@ -159,6 +157,8 @@ def convergence_notes(task: Task, options: Options, efforts: Sequence[Effort]) -
     }
     if not short:
         return []
+    from sklearn.exceptions import ConvergenceWarning  # would double a helper process's time to start
+
     if options.solver != "admm":
         text = (
             f"{options.solver} stopped short of its tolerance for column {listed(short)}. Try solver='admm'."

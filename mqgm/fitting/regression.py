@@ -7,8 +7,6 @@ import numpy as np
 
 from mqgm.fitting.dictionary import Dictionary, Penalty, Regression
 from mqgm.fitting.margins import Margin
-from mqgm.fitting.probes import Probes
-from mqgm.fitting.score_test import ScoreTest
 from mqgm.problem import Status
 from mqgm.problem.checks import Floats, Mask
 
@@ -98,10 +96,6 @@ class TargetFitter:
         selected = np.zeros(self.dictionary.task.n_predictors, dtype=bool)
         selected[self.dictionary.columns[list(fit.coef)]] = True
         return selected
-
-    def score_test(self, probes: Probes, levels: Floats, fit: Any) -> ScoreTest:
-        offset = self.dictionary.exog @ np.median(fit.exog_coef, axis=1)
-        return ScoreTest(probes, levels, self.margin, offset, self.dictionary.task.targets[self.target])
 
     def regression(self, fit: Any) -> Regression:
         return self.dictionary.regression(fit, self.margin)

@@ -29,7 +29,7 @@ PRIOR = np.array([share for _, _, share in ALTERNATIVES])
 
 _RIDGE = 1e-3  # a function of unit variance with less than this left after projection is not tested
 _HEAVILY_TIED = 0.1  # share of the commonest value
-_PROMISING = 6.0  # surprise above which a result is checked against its own variance
+PROMISING = 5.0  # surprise above which a result is checked against its own variance
 _DECISIVE = 40.0  # and above which, once checked, the other alternatives do not matter
 
 
@@ -63,6 +63,11 @@ def overall(surprise: Floats, shares: Floats = PRIOR) -> Floats:
     return (surprise + np.log(shares)).max(axis=-1)
 
 
+def is_curved(surprise: Floats) -> bool:
+    """Whether some other alternative explains a link better than a trend does."""
+    return bool(overall(surprise) > surprise[0])
+
+
 def _whitening(gram: Floats) -> tuple[Floats, Floats]:
     """Gram-Schmidt as a matrix, and each new function's variance: 1, or 0 if it repeats the earlier ones."""
     whitening = np.linalg.inv(np.linalg.cholesky(gram + _RIDGE * np.eye(gram.shape[-1])))
@@ -85,8 +90,8 @@ class ScoreTest:
         self.row_scale: Floats | None = None
         self._column = column
 
-    def detect_common_scale(self, given: Mapping[int, int]) -> None:
-        """Allow from now on for a size that a whole row shares, if the target's spread follows it.
+    def detect_common_scale(self, given: Mapping[int, int], known: bool = False) -> None:
+        """Allow from now on for a size that a whole row shares, if it is `known` or the spread follows it.
 
         Without this, heavy-tailed rows tie every column's spread to every other's.
         """
@@ -97,6 +102,9 @@ class ScoreTest:
         if self._column < len(probes.counts):
             energy, n_others = energy - probes.values[self._column, 0] ** 2, n_others - 1
         scale = np.sqrt((energy.clip(0) + 1) / (n_others + 1))
+        if known:
+            self.row_scale = scale
+            return
         residual = self.residual(given)
         new = orthonormal(self.without(np.log(scale)[None], residual.given), probes.shares)
         if not len(new):
@@ -148,12 +156,16 @@ class ScoreTest:
         """A predictor's surprise, lowered where a few rows or an uneven spread make its score noisier."""
         surprise = outcome.surprise[place].copy()
         shares = self.probes.shares
-        if surprise.max() <= _PROMISING:
+        if surprise.max() <= PROMISING:
             return surprise
         probes = self.whitened(residual, column, outcome, place)
+        # Projection shrinks a row of high leverage most, and would hide its share of the variance.
+        leverage = np.einsum("qn,qn->n", residual.given, residual.given) / self.probes.total
+        spare = 1 - leverage.clip(max=0.9)
+        importance = np.sqrt(shares * (shares @ spare) / spare)
         best = -np.inf
         for index in np.argsort(-surprise - np.log(PRIOR), kind="stable"):
-            if surprise[index] <= _PROMISING or surprise[index] + np.log(PRIOR[index]) <= best:
+            if surprise[index] <= PROMISING or surprise[index] + np.log(PRIOR[index]) <= best:
                 continue
             if best > _DECISIVE:
                 surprise[index] = best
@@ -161,7 +173,7 @@ class ScoreTest:
             rows, contrasts, _ = ALTERNATIVES[index]
             products = (probes[rows, None] * residual.contrasts[contrasts]).reshape(-1, len(shares))
             mean = products @ shares
-            products *= np.sqrt(shares)
+            products *= importance
             sizes, directions = np.linalg.eigh(products @ products.T - np.outer(mean, mean))
             statistic = residual.freedom * np.sum((mean @ directions) ** 2 / sizes.clip(1))
             robust = surprise_of(statistic, outcome.variances[place, rows, contrasts].sum())

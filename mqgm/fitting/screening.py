@@ -3,9 +3,8 @@
 from collections.abc import Hashable, Iterable
 
 import numpy as np
-from scipy.special import ndtri
-from scipy.stats import rankdata
 
+from mqgm.fitting.margins import Margin
 from mqgm.fitting.task import Task
 from mqgm.model.quantiles import QuantileModel
 from mqgm.problem.checks import Floats, Indices
@@ -62,7 +61,8 @@ def serial_inflation(task: Task, model: QuantileModel) -> float:
     n, n_lags = len(rows), min(_MOST_LAGS, len(rows) // 10)
 
     def autocorrelations(series: list[Floats]) -> Floats:
-        scores = ndtri((rankdata(series, axis=1) - 0.5) / n)
+        margins = (Margin.of(values, np.ones(n)) for values in series)
+        scores = np.array([margin.scores[margin.inverse] for margin in margins])
         scores -= scores.mean(axis=1, keepdims=True)
         covariances = np.fft.irfft(np.abs(np.fft.rfft(scores, 2 * n)) ** 2)[:, : n_lags + 1]
         correlations = covariances[:, 1:] / covariances[:, :1].clip(1e-12)

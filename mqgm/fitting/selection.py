@@ -1,18 +1,20 @@
 """The first stage of a fit: which predictors each target needs."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
-from mqgm.fitting.decision import Verdict, join, weigh
+from mqgm.fitting.decision import Verdict, bridges, hindsight, join, pair_scores, shares_a_scale, weigh
 from mqgm.fitting.dictionary import Dictionary, Penalty, Regression
-from mqgm.fitting.evidence import Evidence, gather_evidence
+from mqgm.fitting.evidence import Association, Evidence, Hindsight, gather_alone, gather_evidence
+from mqgm.fitting.margins import Margin
 from mqgm.fitting.options import Options
 from mqgm.fitting.parallel import map_jobs
 from mqgm.fitting.probes import Probes
 from mqgm.fitting.regression import Effort, TargetFitter
+from mqgm.fitting.score_test import ScoreTest
 from mqgm.fitting.screening import repeated_columns
 from mqgm.fitting.task import Task
 from mqgm.problem.checks import Floats, Indices, Mask
@@ -25,7 +27,9 @@ class Selection:
     columns: Indices
     regression: Regression | None  # kept only if no refit will replace it
     evidence: Evidence | None
+    alone: Association | None  # in a graph: each predictor with no other given
     effort: Effort
+    exog_slopes: Floats  # (q,) typical of the levels, between standardised columns
 
 
 class Selector:
@@ -68,17 +72,50 @@ class Selector:
         probes = self.probes if lambda1 is None else None
         if lambda1 is None and self.options.refit:
             penalty = penalty.rough  # its choice is only where the search for evidence starts
-        return self.map(partial(self._select, penalty, probes, n_kept), "Selecting")
+        selections = self.map(partial(self._select, penalty, probes, n_kept), "Selecting")
+        return self._confirmed(selections, n_kept)
 
     def _select(self, penalty: Penalty, probes: Probes | None, n_kept: int | None, target: int) -> Selection:
         fitter = self.fitter(target)
         fit = fitter.reweighted(penalty, fitter.solve(penalty, penalty.weights))
-        selected, evidence = fitter.selected(fit), None
+        selected, evidence, alone = fitter.selected(fit), None, None
+        slopes = np.median(fit.exog_coef, axis=1)
         if probes is not None:
-            test = fitter.score_test(probes, self.options.levels, fit)
+            test = self._score_test(target, fitter.margin, slopes)
             evidence = gather_evidence(test, selected, fitter.predictors, n_kept)
+            alone = gather_alone(test, fitter.predictors, n_kept) if self.task.is_graph else None
         regression = None if self.options.refit else fitter.regression(fit)
-        return Selection(np.flatnonzero(selected), regression, evidence, fitter.effort)
+        return Selection(np.flatnonzero(selected), regression, evidence, alone, fitter.effort, slopes)
+
+    def _confirmed(self, selections: list[Selection], n_kept: int | None) -> list[Selection]:
+        """Test again each target that overlooked a link which is plain from its other end.
+
+        Until it allows for that neighbour, the neighbour's neighbours stand in for it.
+        """
+        if not (alone := _associations(selections)):
+            return selections
+        evidence = [each.evidence for each in selections if each.evidence]
+        lessons = hindsight(self._verdict(selections), alone, shares_a_scale(evidence))
+        if not any(map(Hindsight.is_news_to, lessons, evidence)):
+            return selections
+        return self.map(partial(self._confirm, selections, lessons, n_kept), "Confirming")
+
+    def _confirm(
+        self, selections: list[Selection], lessons: list[Hindsight], n_kept: int | None, target: int
+    ) -> Selection:
+        selection, learnt = selections[target], lessons[target]
+        if not (selection.evidence and learnt.is_news_to(selection.evidence)):
+            return selection
+        selected = np.isin(np.arange(self.task.n_predictors), selection.columns)
+        test = self._score_test(target, self.dictionary.margin(target), selection.exog_slopes)
+        evidence = gather_evidence(test, selected, self.candidates(target), n_kept, learnt)
+        rescaled = evidence.common_scale != selection.evidence.common_scale
+        alone = gather_alone(test, self.candidates(target), n_kept) if rescaled else selection.alone
+        return replace(selection, evidence=evidence, alone=alone)
+
+    def _score_test(self, target: int, margin: Margin, exog_slopes: Floats) -> ScoreTest:
+        offset = self.dictionary.exog @ exog_slopes
+        return ScoreTest(self.probes, self.options.levels, margin, offset, self.task.targets[target])
 
     def links(self, selections: list[Selection]) -> Mask:
         """The (targets, predictors) links that are kept."""
@@ -87,25 +124,32 @@ class Selector:
             links[target, selection.columns] = True
         if self.task.is_graph:
             links = join(links, self.options.edge_rule)
-        if selections[0].evidence:
-            links = self.verdict(selections).links(links)
-        return self.tie_copies(links)
-
-    def verdict(self, selections: list[Selection]) -> Verdict:
-        task = self.task
-        n_tests = sum(int(self.candidates(target).sum()) for target in range(len(task.targets)))
-        evidence = [each.evidence for each in selections if each.evidence]
-        return weigh(evidence, task.n_predictors, n_tests // 2 if task.is_graph else n_tests, task.is_graph)
+        if evidence := [each.evidence for each in selections if each.evidence]:
+            # The penalised fit knows nothing of a scale that rows share, so its choice is then no evidence.
+            links = self._verdict(selections).links(links & (not shares_a_scale(evidence)))
+        links, alone = self.tie_copies(links), _associations(selections)
+        return links | bridges(alone, links) if alone else links
 
     def scores(self, selections: list[Selection]) -> Floats:
-        """The (targets, predictors) evidence for each link that was tested: about minus its log p-value."""
-        verdict = self.verdict(selections)
-        scores = np.zeros((len(selections), self.task.n_predictors))
-        scores[verdict.targets, verdict.predictors] = np.logaddexp(0, verdict.surprise)
-        return scores
+        """The (targets, predictors) evidence for each link that was tested."""
+        shape = len(selections), self.task.n_predictors
+        return pair_scores(self._verdict(selections), _associations(selections), shape, self._n_tests)
+
+    def _verdict(self, selections: list[Selection]) -> Verdict:
+        evidence = [each.evidence for each in selections if each.evidence]
+        return weigh(evidence, self.task.n_predictors, self._n_tests, self.task.is_graph)
+
+    @cached_property
+    def _n_tests(self) -> int:
+        n_tests = sum(int(self.candidates(target).sum()) for target in range(len(self.task.targets)))
+        return n_tests // 2 if self.task.is_graph else n_tests
 
     def tie_copies(self, links: Mask) -> Mask:
         """Join, in (..., d, d) graphs, each repeated column to the one that it repeats."""
         for copy, original in self.copies.items() if self.task.is_graph else ():
             links[..., copy, original] = links[..., original, copy] = True
         return links
+
+
+def _associations(selections: list[Selection]) -> list[Association]:
+    return [each.alone for each in selections if each.alone]

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from mqgm.fitting.options import Options
-from mqgm.fitting.parallel import map_jobs, one_blas_thread
+from mqgm.fitting.parallel import map_jobs
 from mqgm.fitting.procedure import Note, chosen_lambda, convergence_notes
 from mqgm.fitting.regression import Effort
 from mqgm.fitting.selection import Selector
@@ -21,9 +21,8 @@ def link_frequencies(
     """The (targets, predictors) share of `count` subsamples that have each link, and what went wrong."""
     ratio = None
     if options.lambda1 != "auto":
-        with one_blas_thread():
-            whole = Selector(task, options)
-            lambda1, _ = chosen_lambda(task, whole, folds)
+        whole = Selector(task, options)
+        lambda1, _ = chosen_lambda(task, whole, folds)
         ratio = (lambda1 or 0.0) / whole.dictionary.pivotal_lambda
     chosen = resamples(len(task.rows), count, options.random_state)
     serial = replace(options, n_jobs=1, verbose=False, refit=True)

@@ -7,6 +7,7 @@ from typing import Self
 import numpy as np
 
 from mqgm.fitting.margins import Margin
+from mqgm.fitting.recipes import reproducible
 from mqgm.problem.checks import Floats, Indices, Mask
 
 
@@ -82,8 +83,10 @@ class Task:
     def margin(self, column: int) -> Margin:
         return Margin.of(self.rows.values[:, column], self.rows.weights)
 
+    @reproducible
     def take(self, rows: Indices | Mask) -> Self:
         return replace(self, rows=self.rows.take(rows))
 
+    @reproducible
     def merged(self) -> Self:
         return replace(self, rows=self.rows.merged())

@@ -22,15 +22,25 @@ def test_the_pivotal_threshold_is_passed_at_its_rate(group):
     assert np.mean(scores > NullScore.of(LEVELS, group).threshold(sums, 1)) == pytest.approx(0.05, abs=0.015)
 
 
-@pytest.mark.parametrize("tied", [False, True])
-def test_p_values_of_irrelevant_predictors_are_uniform(tied):
-    rng = np.random.default_rng(0)
-    X = rng.normal(size=(150, 1500)) + rng.normal(size=(150, 1))
+def null_p_values(seed, tied):
+    """Of predictors that share a factor with the target, given that factor: as first found, and checked."""
+    rng = np.random.default_rng(seed)
+    X = rng.normal(size=(150, 400)) + rng.normal(size=(150, 1))
     X[:, 0] = X.mean(axis=1)
     y = np.sin(X[:, 0]) + rng.normal(size=150)
     training = MultiQuantileRegressor()._training(X, np.round(y) if tied else y, None, None)
     selector = Selector(training.task, training.options)
-    test = ScoreTest(selector.probes, LEVELS, selector.dictionary.margin(0), np.zeros(150), 1500)
-    p_values = np.exp(-test.test(test.residual({0: 7}), np.arange(1, 1500)).surprise)
+    test = ScoreTest(selector.probes, LEVELS, selector.dictionary.margin(0), np.zeros(150), 400)
+    residual = test.residual({0: 7})
+    outcome = test.test(residual, slice(None))
+    checked = [test.checked(residual, column, outcome, column) for column in range(1, 400)]
+    return np.exp(-np.array([outcome.surprise[1:], checked]))
+
+
+@pytest.mark.parametrize("tied", [False, True])
+def test_p_values_of_irrelevant_predictors_are_uniform(tied):
+    # The tests of one table share its target, so their law shows only over several tables.
+    p_values, checked = np.concatenate([null_p_values(seed, tied) for seed in range(8)], axis=1)
     assert np.abs((p_values < 0.05).mean(axis=0) - 0.05).max() < 0.025
     assert np.abs((p_values < 0.5).mean(axis=0) - 0.5).max() < 0.07
+    assert np.mean(checked < 0.002) < 0.002
