@@ -1,0 +1,87 @@
+"""Add the missing models to `saved/`, each with its answers: ``python -m tests.estimators.freeze``.
+
+A file there stands for those that users have saved, so none is ever replaced.
+"""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import mqgm
+from mqgm.fitting.bases import BASES
+
+FOLDER = Path(__file__).parent / "saved"
+COLUMNS = ["size", "rain", "wet"]
+
+
+def table(values):
+    return pd.DataFrame(values, columns=COLUMNS)
+
+
+def exog_for(model, n_rows):
+    return (
+        {"exog": pd.DataFrame({"site": np.resize(["north", "south"], n_rows)})}
+        if model.metadata_["exog"]
+        else {}
+    )
+
+
+def answers(model, rows):
+    """What a model says of some rows. No answer depends on random numbers."""
+    X, exog = table(rows), exog_for(model, len(rows))
+    if isinstance(model, mqgm.timeseries.TSSpAM):
+        return {"means": model.predict_means(X), "graph": model.adjacency_}
+    if isinstance(model, mqgm.MultiQuantileRegressor):
+        y, X = X.pop("size"), X
+        found = {"cdf": model.cdf(X, y, **exog), "graph": model.selected_}
+    elif isinstance(model, mqgm.MQGM):
+        found = {
+            "cdf": model.cdf(X, **exog),
+            "density": model.score_samples(X, **exog),
+            "graph": model.adjacency_,
+        }
+    else:
+        found = {"graph": model.adjacency_}
+    return found | {"quantiles": model.predict_quantiles(X, quantiles=[0.01, 0.3, 0.5, 0.99], **exog)}
+
+
+def _models():
+    few = {"quantiles": 5, "n_jobs": 1}
+    return {basis: mqgm.MQGM(basis=basis, **few) for basis in BASES} | {
+        "own_basis": mqgm.MQGM(basis={"size": lambda x: np.column_stack([x, np.sin(x)])}, **few),
+        "own_kernel": mqgm.MQGM(
+            basis="rkhs", kernel=lambda a, b: np.exp(-(np.subtract.outer(a, b) ** 2)), **few
+        ),
+        "strong_exog": mqgm.MQGM(basis="bspline", noncrossing="strong", **few),
+        "regressor_exog": mqgm.MultiQuantileRegressor(shape={"rain": "increasing"}, **few),
+        "granger": mqgm.timeseries.QuantileGranger(lags=2, **few),
+        "tsspam": mqgm.timeseries.TSSpAM(),
+    }
+
+
+def _values(n_rows):
+    """A continuous column, one with an atom and a binary one, each tied to a neighbour and its past."""
+    values, _ = mqgm.datasets.make_gaussian_chain(n_rows, 3, random_state=0)
+    for row in range(1, n_rows):
+        values[row] += 0.7 * np.roll(values[row - 1], 1)
+    return np.column_stack([values[:, 0], values[:, 1].clip(0), values[:, 2] > 0]).round(2)
+
+
+def main():
+    values = _values(132)
+    train, rows = values[:120], np.vstack([values[120:], [9, 9, 1]])
+    for name, model in _models().items():
+        path = FOLDER / f"v1_{name}.mqgm"
+        if path.exists():
+            continue
+        X, model.metadata_ = table(train), {"exog": name.endswith("exog")}
+        metadata, exog = model.metadata_, exog_for(model, len(X))
+        y = X.pop("size") if isinstance(model, mqgm.MultiQuantileRegressor) else None
+        model.fit(X, y, **exog).metadata_ = metadata
+        model.save(path)
+        np.savez_compressed(path.with_suffix(".npz"), rows=rows, **answers(model, rows))
+
+
+if __name__ == "__main__":
+    main()
