@@ -9,14 +9,16 @@ copula.
 from collections.abc import Callable
 
 import numpy as np
+from scipy.sparse.csgraph import minimum_spanning_tree
 from scipy.special import ndtr
 
 from mqgm.fitting.margins import Margin
 from mqgm.fitting.parallel import one_blas_thread
 from mqgm.model import QuantileModel, Sampler, learn_supports, starting_rows
-from mqgm.problem.checks import Floats
+from mqgm.problem.checks import Floats, Mask
 
-_COPULA_ROUNDS, _SWEEPS = 30, 50
+_COPULA_ROUNDS, _SCEPTICAL_ROUNDS, _SWEEPS = 30, range(10, 26), 50
+_FEWEST_ROWS = 50
 _CLEAR = 2.5  # standard errors
 # Each round shrinks the start's influence by about the share of a pair's information that is missing.
 _INFLUENCE_LEFT, _MOST_ROUNDS = 0.02, 8
@@ -27,11 +29,11 @@ def fill_gaps(
     exog: Floats,
     weights: Floats,
     *,
-    fit: Callable[[Floats], QuantileModel],
+    fit: Callable[[Floats, Floats], QuantileModel],
     seed: int,
     n_jobs: int | None,
 ) -> Floats:
-    """`X` with a draw in place of each NaN. `fit` gives the graphical model of a complete table.
+    """`X` with a draw in place of each NaN. `fit` gives the model of a complete table and weights.
 
     Weights are positive, and every column has an observed value.
     """
@@ -44,24 +46,31 @@ def fill_gaps(
     missing = 1 - np.prod(np.sort(np.average(~gaps, axis=0, weights=weights))[:2])
     rounds = np.log(_INFLUENCE_LEFT) / np.log(np.clip(missing, 1e-9, 0.99))
     for _ in range(int(min(np.ceil(rounds), _MOST_ROUNDS))):
-        model = fit(filled)
+        # Draws repeat the links that they were drawn with. Taken as evidence, they would keep a false one.
+        model = fit(filled, weights * max(1 - missing, min(_FEWEST_ROWS / weights.sum(), 1)))
         supports = learn_supports(model, filled, X, exog, weights)
         sampler = Sampler(model, supports, starting_rows(filled, weights), rng, n_jobs)
         filled = sampler.resume(filled, gaps, exog, _SWEEPS)
     return filled
 
 
-def _sparse_precision(moments: Floats, n_rows: float) -> Floats:
-    """Each row is that of a column's regression on the others that it clearly needs, and on the last.
-
-    Where gaps leave a partial correlation barely determined, draws would otherwise carry it far from zero,
-    and every later fit would take it for a link.
-    """
+def _clear_pairs(moments: Floats, n_rows: float) -> Mask:
     dense = np.linalg.inv(moments)
-    kept = dense**2 * n_rows > _CLEAR**2 * np.outer(dense.diagonal(), dense.diagonal())
+    return dense**2 * n_rows > _CLEAR**2 * np.outer(dense.diagonal(), dense.diagonal())
+
+
+def _tree(moments: Floats) -> Mask:
+    """The spanning tree of the largest correlations."""
+    scale = np.sqrt(moments.diagonal())
+    tree = minimum_spanning_tree(2 - np.abs(moments / scale / scale[:, None])).toarray() > 0
+    return tree | tree.T
+
+
+def _sparse_precision(moments: Floats, pairs: Mask) -> Floats:
+    """Each row is that of a column's regression on those that it is paired with, and on the last."""
+    kept = pairs | np.eye(len(pairs), dtype=bool)
     kept[:, -1] = True
-    np.fill_diagonal(kept, True)
-    precision = np.zeros_like(dense)
+    precision = np.zeros_like(moments)
     for column, given in enumerate(map(np.flatnonzero, kept)):
         precision[column, given] = np.linalg.solve(moments[np.ix_(given, given)], given == column)
     return precision
@@ -80,8 +89,17 @@ def _copula_draws(X: Floats, exog: Floats, weights: Floats, rng: np.random.Gener
     incomplete = np.flatnonzero(~seen.all(axis=0)).tolist()
     # The ridge keeps the precision finite when columns repeat one another or outnumber the rows.
     ridge = np.eye(scores.shape[1]) * ((scores.shape[1] / len(X)) ** 2 + 1e-6)
-    for _ in range(_COPULA_ROUNDS):
-        precision = _sparse_precision((scores.T * weights) @ scores / weights.sum() + ridge, weights.sum())
+    total = weights.sum()
+    # A partial correlation rests on about four columns: the pair, and a neighbour of each.
+    informative = np.prod(np.sort(np.average(seen, axis=0, weights=weights))[:4])
+    for step in range(_COPULA_ROUNDS):
+        moments = (scores.T * weights) @ scores / total + ridge
+        pairs = _clear_pairs(moments, total)
+        if step in _SCEPTICAL_ROUNDS:
+            # Draws that assume a link make it look clear, however little the observed cells say. So for a
+            # while doubtful links are withheld, and only those that the observed cells demand come back.
+            pairs &= _clear_pairs(moments, total * informative**2) | _tree(moments)
+        precision = _sparse_precision(moments, pairs)
         for column in incomplete:
             rows, diagonal = ~seen[:, column], precision[column, column]
             noise = rng.normal(size=rows.sum()) / np.sqrt(diagonal)
