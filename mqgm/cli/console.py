@@ -25,6 +25,8 @@ def say(message: str) -> None:
 def in_flags(message: str) -> str:
     """The library's messages serve Python too. Here they name each option as the commands spell it."""
     message = re.sub(r" \(\w+= in Python\)", "", message)
+    message = re.sub(r"\(--lags, or mqgm.timeseries\)", "(--lags) or use `mqgm granger`", message)
+    message = re.sub(r", (keep one row in \d+), or give every row sample_weight=\S+", r", or \1.", message)
     return re.sub(r"\buse missing='(\w+)'", r"use --missing \1", message)
 
 

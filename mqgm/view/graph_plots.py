@@ -7,9 +7,11 @@ from matplotlib.axes import Axes
 from matplotlib.collections import PathCollection, PolyCollection
 from matplotlib.colors import ListedColormap
 from matplotlib.lines import Line2D
+from matplotlib.markers import MarkerStyle
 from matplotlib.patches import Patch
 from matplotlib.path import Path
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
+from matplotlib.transforms import AffineDeltaTransform
 from scipy.cluster.hierarchy import leaves_list, linkage
 
 from mqgm.fitting.path import GraphPath
@@ -110,15 +112,23 @@ def draw_adjacency(network: Network, cluster: bool, ax: Axes | None) -> Axes:
     ]
     add_key(ax, [*key, *_left_out(network, len(network.edges))], handlelength=1)
 
-    cell = _settled_size(ax).min() / count
-    areas = min(0.9 * cell, 30) ** 2 * (0.25 + 0.75 * emphasis(network.strengths))
+    # Marks are measured in cells, so they stay inside them whatever is later done to the figure.
+    widths = (0.7 if count <= 10 else 0.9) * np.sqrt(0.25 + 0.75 * emphasis(network.strengths))
     cells, kinds = place[network.ends], np.array(network.kinds)
     if not network.directed:
-        cells, kinds, areas = np.vstack([cells, cells[:, ::-1]]), np.tile(kinds, 2), np.tile(areas, 2)
+        cells, kinds, widths = np.vstack([cells, cells[:, ::-1]]), np.tile(kinds, 2), np.tile(widths, 2)
     for kind in dict.fromkeys(network.kinds):
         look, chosen = look_of(kind), kinds == kind
-        rows, columns = cells[chosen].T
-        ax.scatter(columns, rows, areas[chosen], look.colour, marker=look.marker, linewidths=0, label=kind)
+        marker = MarkerStyle(look.marker)
+        shape = marker.get_path().transformed(marker.get_transform())
+        marks = PathCollection(
+            [Path(shape.vertices * [width, -width], shape.codes) for width in widths[chosen]],
+            offsets=cells[chosen, ::-1],
+            offset_transform=ax.transData,
+            transform=AffineDeltaTransform(ax.transData),
+        )
+        marks.set(facecolor=look.colour, linewidth=0, label=kind)
+        ax.add_collection(marks, autolim=False)
     return ax
 
 

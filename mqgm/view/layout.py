@@ -13,6 +13,7 @@ from mqgm.problem.checks import Floats, Indices
 
 _MOST_STRESSED = 600  # nodes in a part. Beyond, minimising stress takes too long, and its start is kept.
 _LONE_ROOM = 0.4  # for a node with no edge, against 1 for the others
+_SHORTEST_EDGE = 1.2  # in heights of a box
 _SWEEPS = 400
 
 
@@ -37,7 +38,7 @@ def place(ends: Indices, emphasis: Floats, boxes: Floats, canvas: Floats) -> Flo
         # A few nodes in a large rectangle stay near its middle.
         span = np.minimum(size - 2 * margin, (boxes[nodes].mean(axis=0) + 8 * boxes[0, 1]) * len(nodes) / 2)
         centres[nodes] = corner + size / 2 + (unit[:, :: 1 if size[0] >= size[1] else -1] - 0.5) * span
-    return _separated(centres, boxes, canvas)
+    return _separated(_lengthened(centres, ends, boxes, canvas), boxes, canvas)
 
 
 def stretched(positions: Floats, boxes: Floats, canvas: Floats) -> Floats:
@@ -114,6 +115,20 @@ def _snake(rank: Indices) -> Floats:
     per_line = int(np.ceil(np.sqrt(len(rank))))
     line, step = np.divmod(rank, per_line)
     return _normalised(np.column_stack([np.where(line % 2, per_line - 1 - step, step), line]).astype(float))
+
+
+def _lengthened(centres: Floats, ends: Indices, boxes: Floats, canvas: Floats) -> Floats:
+    """Part linked boxes, as far as there is room, until enough of their edge shows to tell its kind."""
+    (first, second), low = ends.T, np.minimum(boxes / 2 + 1, canvas / 2)
+    wanted = (boxes[first] + boxes[second]) / 2 + _SHORTEST_EDGE * boxes[0, 1]
+    for _ in range(_SWEEPS // 10):
+        offset = centres[first] - centres[second]
+        depth = (wanted - np.abs(offset)).min(axis=1, keepdims=True).clip(0)
+        push = np.where(offset > 0, 0.15, -0.15) * depth
+        np.add.at(centres, first, push)
+        np.subtract.at(centres, second, push)
+        centres = centres.clip(low, canvas - low)
+    return centres
 
 
 def _separated(centres: Floats, boxes: Floats, canvas: Floats) -> Floats:

@@ -76,7 +76,7 @@ def _settings(model: Any) -> dict[str, str]:
 def _graph(network: Network) -> dict[str, Any]:
     pairs = network.by_pair()
     drawn = pairs.strongest(_MOST_DRAWN)
-    canvas = natural_canvas(drawn, 11)
+    canvas = natural_canvas(drawn, 11 if len(drawn.labels) > 40 else 15)
     ends = [tuple(pair) for pair in network.ends.tolist()]
     first = {pair: index for index, pair in reversed(list(enumerate(ends)))}
     return {

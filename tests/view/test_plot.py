@@ -1,9 +1,10 @@
-from itertools import combinations
+from itertools import combinations, pairwise
 
 import numpy as np
 import pandas as pd
 import pytest
 from matplotlib import pyplot
+from matplotlib.figure import Figure
 from scipy.stats import norm
 
 import mqgm
@@ -118,3 +119,21 @@ def test_a_directed_path(steps):
 def test_wrong_input(model, draw, cause):
     with pytest.raises(ValueError, match=cause):
         draw(model)
+
+
+def test_a_small_panel_keeps_edges_in_sight_and_marks_in_their_cells():
+    names = ["temperature", "demand", "price", "wind", "output"]
+    chain = pd.DataFrame(np.eye(5, k=1) + np.eye(5, k=-1), names, names)
+    figure = Figure(figsize=(6, 3))
+    left, right = figure.subplots(1, 2)
+    plot.graph(chain, ax=left)
+    plot.adjacency(chain, ax=right)
+    figure.draw_without_rendering()
+    boxes = [text.get_bbox_patch().get_window_extent() for text in left.texts]
+    assert not any(first.padded(first.height / 2).overlaps(second) for first, second in pairwise(boxes))
+
+    figure.set_size_inches(3, 1.5)
+    figure.draw_without_rendering()
+    (marks,) = (each for each in right.collections if len(each.get_offsets()) == 8)
+    widths = [mark.transformed(marks.get_transform()).get_extents().width for mark in marks.get_paths()]
+    assert 0.5 < max(widths) / (right.bbox.width / 5) < 1
