@@ -11,7 +11,7 @@ from matplotlib.markers import MarkerStyle
 from matplotlib.patches import Patch
 from matplotlib.path import Path
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
-from matplotlib.transforms import AffineDeltaTransform
+from matplotlib.transforms import Affine2D, AffineDeltaTransform
 from scipy.cluster.hierarchy import leaves_list, linkage
 
 from mqgm.fitting.path import GraphPath
@@ -122,10 +122,10 @@ def draw_adjacency(network: Network, cluster: bool, ax: Axes | None) -> Axes:
         marker = MarkerStyle(look.marker)
         shape = marker.get_path().transformed(marker.get_transform())
         marks = PathCollection(
-            [Path(shape.vertices * [width, -width], shape.codes) for width in widths[chosen]],
+            [shape.transformed(Affine2D().scale(width, -width)) for width in widths[chosen]],
             offsets=cells[chosen, ::-1],
             offset_transform=ax.transData,
-            transform=AffineDeltaTransform(ax.transData),
+            transform=AffineDeltaTransform(ax.transData),  # type: ignore[arg-type]
         )
         marks.set(facecolor=look.colour, linewidth=0, label=kind)
         ax.add_collection(marks, autolim=False)
