@@ -1,6 +1,8 @@
 """Granger causality in every quantile."""
 
+import os
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -14,6 +16,7 @@ from mqgm.fitting.path import GraphPath, fit_path
 from mqgm.fitting.procedure import Note, convergence_notes
 from mqgm.fitting.stability import link_frequencies
 from mqgm.fitting.stars import generator
+from mqgm.io.checkpoint import open_checkpoint
 from mqgm.model import Distribution
 from mqgm.problem.checks import Floats, Indices, distinct_levels, integer
 from mqgm.timeseries.base import Lagged, SeriesEstimator, advanced, by_pair, forward_folds, mean_loss
@@ -32,7 +35,7 @@ class QuantileGranger(SeriesEstimator, QuantileEstimator):
     ----------
     lags : int, default=1
         How many earlier steps may act. Each series at each lag is selected by itself.
-    quantiles, basis, n_basis, solver, tol, max_iter, n_jobs, verbose
+    quantiles, basis, n_basis, solver, tol, max_iter, n_jobs, verbose, checkpoint
         As for `mqgm.MQGM`. A dict of bases chooses by series, for all its lags.
     lambda1 : "auto", "cv", "stars" or float, default="auto"
         As for `mqgm.MQGM`, but cross-validation is forward-chained, and a subsample keeps each step's past.
@@ -87,6 +90,7 @@ class QuantileGranger(SeriesEstimator, QuantileEstimator):
         n_jobs: int | None = -1,
         random_state: Any = 0,
         verbose: bool | str = "auto",
+        checkpoint: str | os.PathLike[str] | None = None,
     ) -> None:
         self.lags = lags
         self.quantiles = quantiles
@@ -101,6 +105,7 @@ class QuantileGranger(SeriesEstimator, QuantileEstimator):
         self.n_jobs = n_jobs
         self.random_state = random_state
         self.verbose = verbose
+        self.checkpoint = checkpoint
 
     def fit(self, X: Any, y: Any = None, *, series: Any = None, exog: Any = None) -> Self:
         """Fit every series on the past of all.
@@ -121,7 +126,10 @@ class QuantileGranger(SeriesEstimator, QuantileEstimator):
         self
         """
         training = self._training_of(self._lagged(X, series, exog))
-        task, fitted = training.task, self._fit(training, None, describe=True)
+        task = training.task
+        checkpoint = open_checkpoint(self.checkpoint, task, self.get_params(deep=False))
+        training = replace(training, options=replace(training.options, checkpoint=checkpoint))
+        fitted = self._fit(training, None, describe=True)
         assert fitted.scores is not None
         self._keep_graph(fitted.descriptions, fitted.scores)
         rows = task.rows.take(

@@ -148,7 +148,7 @@ class TSSpAM(SeriesEstimator):
         self._model, self._sample = _model(design, fits), (sample.values, sample.exog, sample.weights)
         self.lambda1_ = lambdas
         self.n_iter_ = max(1, *(fit.n_iter for fit in fits))
-        self.notes_ = [note.text for note in notes]
+        self.notes_, self.n_samples_fit_ = [note.text for note in notes], len(task.rows)
         inputs = task.rows.values[:, : task.n_predictors]
         self._keep_graph(
             [_links(design, fit, inputs) for fit in fits], np.array([fit.scores for fit in fits])
