@@ -11,6 +11,7 @@ import numpy as np
 from scipy.sparse import csr_array
 from sklearn.linear_model import lars_path
 
+from bench.cache import fingerprint, remembered
 from mqgm.baselines import Nonparanormal, SpaceJam
 from mqgm.baselines.base import entry_scores, penalty_grid
 from mqgm.baselines.moments import correlation, standardised
@@ -20,14 +21,15 @@ from mqgm.problem.checks import Floats
 Rankings = dict[str, Floats]
 
 N_LAMBDAS = 20
+_CODE = fingerprint("bench/graph_rivals.py", "mqgm/baselines/moments.py")
 
 
 def neighborhood(X: Floats) -> Rankings:
-    return _both_rules(_lasso_entries(X, square_root=False))
+    return _both_rules(remembered(_CODE, _lasso_entries, X)[0])
 
 
 def tiger(X: Floats) -> Rankings:
-    return _both_rules(_lasso_entries(X, square_root=True))
+    return _both_rules(remembered(_CODE, _lasso_entries, X)[1])
 
 
 def graphical_lasso(X: Floats) -> Rankings:
@@ -82,20 +84,20 @@ def median_lasso_path(X: Floats, y: Floats, lambdas: Floats) -> Iterator[Floats]
         yield -np.array(programme.getSolution().row_dual[:p])
 
 
-def _lasso_entries(X: Floats, square_root: bool) -> Floats:
-    """For each target (row), the exact penalty at which each predictor first enters its lasso path.
+def _lasso_entries(X: Floats) -> Floats:
+    """For each target (row), the exact penalty at which each predictor first enters: (2, d, d).
 
-    The square-root lasso has the same solutions, at the penalty divided by the residuals' root mean square.
+    The lasso comes first, then the square-root lasso. That has the same solutions, at the penalty divided by
+    the residuals' root mean square.
     """
     Z = standardised(X)
-    entries = np.zeros((Z.shape[1], Z.shape[1]))
+    entries = np.zeros((2, Z.shape[1], Z.shape[1]))
     for column, y in enumerate(Z.T):
         others = np.arange(Z.shape[1]) != column
         lambdas, _, coef = lars_path(Z[:, others], y, method="lasso", alpha_min=1e-3)
-        if square_root:
-            lambdas = lambdas / (y[:, None] - Z[:, others] @ coef).std(axis=0)
+        both = np.array([lambdas, lambdas / (y[:, None] - Z[:, others] @ coef).std(axis=0)])
         # A predictor enters at the knot before the first one where it is non-zero.
-        entries[column, others] = (lambdas[:-1] * (coef[:, 1:] != 0)).max(axis=1)
+        entries[:, column, others] = (both[:, None, :-1] * (coef[:, 1:] != 0)).max(axis=2)
     return entries
 
 

@@ -16,7 +16,8 @@ from mqgm.problem.checks import Floats, Mask
 
 SEED = 43_000
 SIZES = (50, 100, 300)
-TRIALS = 3
+# Most trials go to the data on which the methods are close. The published estimator's path is the slowest.
+TRIALS = {"Normal": 3, "Student t": 3, "Ring chain": 1, "Spread only": 1}
 RIVAL_CODE = fingerprint(
     "bench/graph_rivals.py",
     *(f"mqgm/baselines/{name}.py" for name in ("base", "moments", "nonparanormal", "spacejam")),
@@ -40,6 +41,7 @@ PUBLISHED = {
     "TIGER": [(0.732, 0.921, 0.996), (0.420, 0.873, 0.989), (0.503, 0.518, 0.718)],
     "Laplace": [(0.803, 0.931, 0.989), (0.800, 0.876, 0.991), (0.530, 0.554, 0.758)],
 }
+PUBLISHED_LAMBDAS, PUBLISHED_TOL = 6, 3e-3
 RING_TARGETS = np.array([0.95, 0.99, 0.995])
 
 
@@ -51,8 +53,11 @@ def rival_rankings(method: str, X: Floats) -> dict[str, Floats]:
     return RIVALS[method](X)
 
 
-def our_ranking(model: mqgm.MQGM, X: Floats) -> Floats:
-    return mqgm.graph_path(X, model).scores
+def our_ranking(method: str, X: Floats) -> Floats:
+    if method == DEFAULT:
+        return mqgm.graph_path(X, lambdas=[1e4]).scores  # these scores do not depend on the penalties
+    model = mqgm.MQGM.as_published(1.0, n_basis=10, quantiles=20, tol=PUBLISHED_TOL)
+    return mqgm.graph_path(X, model, lambdas=PUBLISHED_LAMBDAS).scores
 
 
 def default_edges(X: Floats) -> pd.DataFrame:
@@ -67,16 +72,15 @@ def median_auc(method: str, data: str, n: int, d: int, seeds: range) -> float:
         if method in RIVALS:
             rankings = list(remembered(RIVAL_CODE, rival_rankings, method, X).values())
         else:
-            model = (
-                mqgm.MQGM() if method == DEFAULT else mqgm.MQGM.as_published(1.0, n_basis=10, quantiles=20)
-            )
-            rankings = [remembered(MQGM_CODE, our_ranking, model, X)]
+            rankings = [remembered(MQGM_CODE, our_ranking, method, X)]
         areas.append([auc(scores, graph) for scores in rankings])
     return float(np.median(areas, axis=0).max())
 
 
-def area_table(data: str, d: int, seeds: dict[str, range]) -> list[str]:
+def area_table(data: str, d: int, n_trials: int) -> list[str]:
     """One kind of data: every method at every size, and the default against its targets."""
+    seeds = dict.fromkeys([DEFAULT, AS_PUBLISHED, *RIVALS], range(SEED, SEED + n_trials))
+    seeds[AS_PUBLISHED] = range(SEED, SEED + 1)
     areas = {method: [median_auc(method, data, n, d, seeds[method]) for n in SIZES] for method in seeds}
     rows = []
     for method, ours in areas.items():
@@ -113,24 +117,25 @@ def student_t_edges(n: int, d: int, seed: int) -> dict[str, int]:
 
 
 def run(quick: bool) -> None:
-    d, n_trials = (20, 1) if quick else (100, TRIALS)
-    seeds = dict.fromkeys([DEFAULT, AS_PUBLISHED, *RIVALS], range(SEED, SEED + n_trials))
-    counts = pd.DataFrame([{"n": n} | student_t_edges(n, d, seed) for n in SIZES for seed in seeds[DEFAULT]])
+    d, trials = (20, dict.fromkeys(DATA, 1)) if quick else (100, TRIALS)
+    counts = pd.DataFrame([{"n": n} | student_t_edges(n, d, SEED) for n in SIZES])
     parts = [
         f"The area under the ROC curve at d = {d}: the median over the stated number of trials, with every "
         "method on the same tables. In brackets is the figure of Ali, Kolter and Tibshirani (2016), a median "
         "of 50 trials at d = 100. They do not give their generators' constants, so compare methods within "
         "one source.",
-        "MQGM is `graph_path(X).scores`, with no options. MQGM as published has 10 bumps and 20 levels. The "
+        "MQGM is `graph_path(X).scores`, with no options. MQGM as published has 10 bumps, 20 levels, "
+        f"{PUBLISHED_LAMBDAS} penalties and `tol={PUBLISHED_TOL}`, and ranks a pair by its entry, which "
+        "between two penalties is read from its score. The "
         "rivals see standardised columns, and rank a pair by the penalty at which it enters. MB and TIGER "
         f"follow the exact lasso path. The others take {N_LAMBDAS} penalties down to 1% of the largest, and "
         "break ties by the size of the coefficient. In each setting a rival is credited with its better "
         "variant: the AND or the OR rule for MB, TIGER and Laplace, and degree 2 or 3 for SpaceJam.",
-        *(part for data in DATA for part in area_table(data, d, seeds)),
+        *(part for data in DATA for part in area_table(data, d, trials[data])),
         "## Spread-only edges in Student t data",
         f"Above, the truth is the precision matrix's {d} edges. Strictly, the rows' shared scale also makes "
-        "each column's spread depend on every other column. These are the edges of `MQGM().fit`, as means "
-        "per table.",
-        record.table(counts.groupby("n").mean().round(1).reset_index()),
+        "each column's spread depend on every other column. These are the edges of `MQGM().fit`, on one "
+        "table of each size.",
+        record.table(counts),
     ]
     record.write("recovery", "Edge recovery", parts, quick, ["highspy"])

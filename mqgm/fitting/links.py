@@ -1,14 +1,15 @@
 """How strong a link is, and what it moves."""
 
-from dataclasses import dataclass
+from collections.abc import Collection
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.optimize import isotonic_regression
 
 from mqgm.fitting.margins import Margin
-from mqgm.fitting.probes import Contrasts
+from mqgm.fitting.probes import Contrasts, Probes
 from mqgm.fitting.score_test import Outcome, Residual, ScoreTest, surprise_of
-from mqgm.problem.checks import Floats, Indices
+from mqgm.problem.checks import Floats, Indices, Mask
 
 KINDS = ("up", "down", "curved", "spread", "tails")
 LEVELS = np.arange(1, 20) / 20  # links are described alike, whichever levels were fitted
@@ -27,13 +28,38 @@ class Link:
     fit: float  # the information that a change of this kind accounts for, in nats
 
 
-def describe_links(test: ScoreTest, around: dict[int, Indices], values: Floats) -> dict[int, Link]:
-    """Describe each neighbour of a target, given the other neighbours of both.
+@dataclass(frozen=True, eq=False)
+class Surroundings:
+    """The other neighbours of a link's two ends."""
 
-    `around` maps the target's neighbours to theirs, and `values` holds the predictors.
+    neighbours: Indices
+    on_loops: Indices  # those on another path between the ends
+
+
+def surroundings(links: Mask, is_graph: bool, copies: Collection[int] = ()) -> list[dict[int, Surroundings]]:
+    """For each target, by predictor. Outside a graph nothing is known of paths, so any may exist."""
+    own = [np.flatnonzero(row) for row in links]
+    if not is_graph:
+        return [{int(j): Surroundings(row[row != j], row[row != j]) for j in row} for row in own]
+    import networkx as nx  # slow to import, and helper processes do not need it
+
+    found: list[dict[int, Surroundings]] = [{} for _ in links]
+    for edges in nx.biconnected_component_edges(nx.Graph(np.argwhere(np.triu(links)).tolist())):
+        members = np.unique(edges)
+        for i, j in edges:
+            neighbours = np.setdiff1d(np.union1d(own[i], own[j]), [i, j, *copies])
+            found[i][j] = found[j][i] = Surroundings(neighbours, np.intersect1d(neighbours, members))
+    return found
+
+
+def describe_links(test: ScoreTest, around: dict[int, Surroundings], values: Floats) -> dict[int, Link]:
+    """Describe each neighbour of a target, given the other neighbours of both. `values` holds the predictors.
+
+    A neighbour that hangs from one end alone cannot make the link, but can disguise it: given y's effect, the
+    curve that y follows is mostly gone. So a kind that is not a plain trend is judged without those.
     """
     probes = test.probes
-    nearby = np.unique(np.concatenate([list(around), *around.values()]))
+    nearby = np.unique(np.concatenate([list(around), *(each.neighbours for each in around.values())]))
     alone = test.test(test.residual({}), nearby).surprise.max(axis=1)
     ranked = nearby[np.argsort(-alone, kind="stable")]
 
@@ -42,12 +68,20 @@ def describe_links(test: ScoreTest, around: dict[int, Indices], values: Floats) 
         count = max(int(probes.total / 8 / max(len(columns), 1)), 1)
         return {int(column): min(probes.counts[column], count) for column in columns}
 
-    is_own = np.isin(ranked, list(around))
-    test.detect_common_scale(allowing_for(ranked[is_own]))
+    test.detect_common_scale(allowing_for(ranked[np.isin(ranked, list(around))]))
     links = {}
-    for column, theirs in around.items():
-        given = allowing_for(ranked[(is_own | np.isin(ranked, theirs)) & (ranked != column)])
-        links[column] = _describe(test, given, column, values[:, column])
+    for column, others in sorted(around.items()):
+        given = allowing_for(ranked[np.isin(ranked, others.neighbours)])
+        fewer = allowing_for(ranked[np.isin(ranked, others.on_loops)])
+        link, surprise = _describe(test, given, column, values[:, column])
+        is_hidden = surprise < _CLEAR / 2  # as by a near copy of one end
+        if (link.fit < np.inf or is_hidden) and fewer != given:
+            plain, plain_surprise = _describe(test, fewer, column, values[:, column])
+            if is_hidden and plain_surprise > 3 * _CLEAR:
+                link = plain
+            elif plain_surprise > surprise / 2:
+                link = replace(plain, strength=link.strength)
+        links[column] = link
     return links
 
 
@@ -57,25 +91,26 @@ def merge_sides(first: Link, second: Link) -> Link:
     return Link(max(first.strength, second.strength), best.kind, best.fit)
 
 
-def _describe(test: ScoreTest, given: dict[int, int], column: int, x: Floats) -> Link:
+def _describe(test: ScoreTest, given: dict[int, int], column: int, x: Floats) -> tuple[Link, float]:
+    """The link given some predictors, and the evidence for it."""
     residual = test.residual(given)
     outcome = test.test(residual, np.array([column]))
     correlations, variances = outcome.correlations[0], outcome.variances[0]
     rows = max(residual.freedom, 1.0)
     largest = np.linalg.norm(correlations, 2) ** 2
-    strength = _strength(test, residual, outcome, column)
+    strength, surprise = _strength(test, residual, outcome, column), float(outcome.surprise.max())
 
     squares = rows * correlations**2
     centre, spread = (squares - variances).sum(axis=0)[:2]
     trend = squares[0, 0]
     if surprise_of(squares[:5, 1:].sum(), variances[:5, 1:].sum()) > _CLEAR and trend < 0.8 * rows * largest:
         middle = test.test(test.residual(given, _QUARTILES), np.array([column])).surprise.max()
-        if middle < _CLEAR / 2 and outcome.surprise.max() > 3 * middle:
-            return Link(strength, "tails", 0.0)
+        if middle < _CLEAR / 2 and surprise > 3 * middle:
+            return Link(strength, "tails", 0.0), surprise
     kind = "spread" if spread > 1.5 * max(centre, trend) else _centre_kind(test, outcome, column, x, rows)
     # A trend reads the same from both ends, so where it prevails there is nothing to compare.
     prevails = kind in ("up", "down") and trend > 0.5 * rows * largest
-    return Link(strength, kind, np.inf if prevails else _fit(test, residual, column, kind))
+    return Link(strength, kind, np.inf if prevails else _fit(test, residual, column, kind)), surprise
 
 
 def _strength(test: ScoreTest, residual: Residual, outcome: Outcome, column: int) -> float:
@@ -114,15 +149,18 @@ def _fit(test: ScoreTest, residual: Residual, column: int, kind: str) -> float:
     shares = test.probes.shares
     probes = test.probes.values[column, : test.probes.counts[column]]
     before = test.without(test.raw.clip(-20, 20)[None], residual.given)[0]
+    entropy = _entropy(before, test.probes)
     if kind != "spread":
-        return _entropy(before, shares) - _entropy(test.without(before[None], probes)[0], shares)
+        return entropy - _entropy(test.without(before[None], probes)[0], test.probes)
     size = np.abs(before)
     mean = shares @ size + 1e-12
     scale = (mean + (probes @ (size * shares)) @ probes).clip(mean / 5)
-    return float(_entropy(before, shares) - _entropy(before / scale, shares) - shares @ np.log(scale))
+    return float(entropy - _entropy(before / scale, test.probes) - shares @ np.log(scale))
 
 
-def _entropy(values: Floats, shares: Floats) -> float:
-    """Up to a constant, from the spacings of quantiles."""
-    spacings = np.diff(Margin.of(values, shares).quantile(np.linspace(0.01, 0.99, 21)))
-    return float(np.log(spacings.clip(1e-9)).mean())
+def _entropy(values: Floats, probes: Probes) -> float:
+    """Vasicek's estimate, from the spacings of quantiles. Coarser ones would miss what the tails gain."""
+    margin, reach = Margin.of(values, probes.shares), 0.5 / np.sqrt(probes.total)
+    ends = np.clip([margin.ranks - reach, margin.ranks + reach], margin.ranks[0], margin.ranks[-1])
+    slopes = np.diff(np.interp(ends, margin.ranks, margin.values), axis=0)[0] / (ends[1] - ends[0]).clip(1e-9)
+    return float(margin.shares @ np.log(slopes.clip(1e-9)))

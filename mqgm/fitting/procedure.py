@@ -8,7 +8,7 @@ import numpy as np
 
 from mqgm.fitting.decision import shares_a_scale
 from mqgm.fitting.dictionary import Dictionary, Penalty, Regression
-from mqgm.fitting.links import LEVELS, Link, describe_links
+from mqgm.fitting.links import LEVELS, Link, Surroundings, describe_links, surroundings
 from mqgm.fitting.options import Options
 from mqgm.fitting.parallel import map_jobs, running
 from mqgm.fitting.probes import Probes
@@ -72,7 +72,8 @@ def fit_task(
         model = dictionary.model(regressions)
         descriptions = []
         if probes is not None:
-            descriptions = run(partial(_describe, merged, probes, model, links), stage="Describing")
+            around = surroundings(links, task.is_graph, copies)
+            descriptions = run(partial(_describe, merged, probes, model, around), stage="Describing")
 
         notes = column_notes(task, copies) + convergence_notes(task, options, efforts)
         if shares_a_scale([each.evidence for each in selections if each.evidence]):
@@ -112,17 +113,15 @@ def _refit(
     return fitter.regression(fitter.refitted(penalty, lambda1)), fitter.effort
 
 
-def _describe(task: Task, probes: Probes, model: QuantileModel, links: Mask, target: int) -> dict[int, Link]:
-    if not links[target].any():
+def _describe(
+    task: Task, probes: Probes, model: QuantileModel, around: list[dict[int, Surroundings]], target: int
+) -> dict[int, Link]:
+    if not around[target]:
         return {}
     margin = task.margin(task.targets[target])
     offset = task.rows.exog @ np.median(model.conditionals[target].exog_coef, axis=1) / margin.scale
     test = ScoreTest(probes, LEVELS, margin, offset - offset[0], task.targets[target])
-    around = {}
-    for column in np.flatnonzero(links[target]).tolist():
-        theirs = np.flatnonzero(links[column] if task.is_graph else [])
-        around[column] = theirs[theirs != task.targets[target]]
-    return describe_links(test, around, task.rows.values)
+    return describe_links(test, around[target], task.rows.values)
 
 
 _COMMON_SCALE = (
@@ -177,6 +176,12 @@ def _serial_notes(task: Task, model: QuantileModel) -> list[Note]:
     # Weights below 1 may have allowed for it already.
     if inflation * min(task.rows.weights.mean(), 1) < 1.5:
         return []
+    if task.lagged:
+        text = (
+            f"What the lags leave is still serially dependent: about {inflation:.1f} rows carry the evidence "
+            "of one, so weak links may be false. Try more lags, or give the trend and the season as exog."
+        )
+        return [Note(text)]
     text = (
         f"Successive rows are serially dependent: about {inflation:.1f} rows carry the evidence of one, so "
         "weak links may be false. Add lagged columns (--lags, or mqgm.timeseries), keep one row in "

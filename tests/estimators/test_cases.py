@@ -1,6 +1,7 @@
 """Awkward tables and awkward use."""
 
 import logging
+import tracemalloc
 
 import numpy as np
 import pandas as pd
@@ -121,7 +122,27 @@ def test_a_repeated_column_is_tied_to_its_first_copy(table, factor):
     with pytest.warns(UserWarning, match="'z' repeats 'b'"):
         model = MQGM().fit(table)
     assert pairs(model) == {"ab", "bc", "bz"}
+    assert model.edges_.strength.min() > 0.5
     assert np.isfinite(model.predict_quantiles(table)).all()
+
+
+def test_a_column_and_its_logarithm_do_not_hide_their_neighbour(table):
+    edges = MQGM().fit(table[["a", "b"]].assign(z=np.exp(table.b))).edges_
+    assert list(edges.kind) == ["up", "up"]
+    assert edges.strength.min() > 0.5
+
+
+def test_memory_grows_linearly_with_the_rows():
+    def peak(n_rows):
+        X = make_gaussian_chain(n_rows, 2, random_state=0)[0]
+        tracemalloc.start()
+        try:
+            MQGM(quantiles=3, basis={0: "smoothing_spline", 1: "rkhs"}, n_jobs=1).fit(X)
+            return tracemalloc.get_traced_memory()[1]
+        finally:
+            tracemalloc.stop()
+
+    assert peak(12_000) < min(5 * peak(3000), 12_000**2)
 
 
 def test_ties_make_no_edges_and_hide_none():

@@ -36,10 +36,26 @@ def test_edges_and_their_kinds(make, n_rows, kind):
     assert set(model.edges_.kind) == {kind}
 
 
-def test_a_link_is_named_from_its_simple_end():
-    x, noise = np.random.default_rng(0).normal(size=(2, 1000))
+@pytest.mark.parametrize("seed", range(3))
+def test_a_link_is_named_from_its_simple_end(seed):
+    x, noise = np.random.default_rng(seed).normal(size=(2, 1000))
     for y, kind in [(x**2 + noise, "curved"), (np.exp(x / 2) * noise, "spread"), (noise - np.exp(x), "down")]:
         assert list(MQGM().fit(np.c_[x, y]).edges_.kind) == [kind]
+
+
+def test_an_effect_of_one_end_does_not_disguise_a_link():
+    x, noise, more = np.random.default_rng(0).normal(size=(3, 600))
+    y = x**2 + noise / 2
+    edges = MQGM().fit(np.c_[x, y, y + more / 2]).edges_.sort_values("source")
+    assert list(edges.kind) == ["curved", "up"]
+
+
+def test_a_link_on_a_loop_is_not_named_after_the_other_path():
+    a, *noise = np.random.default_rng(0).normal(size=(4, 1500))
+    b = a + noise[0] / 2
+    c = b + noise[1] / 2
+    edges = MQGM().fit(np.c_[a, b, c, c + np.exp(a / 2) * noise[2] / 2]).edges_
+    assert edges.set_index(["source", "target"]).kind[0, 3] == "spread"
 
 
 def test_strength_is_the_partial_correlation_whatever_the_margins():
