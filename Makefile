@@ -35,7 +35,7 @@ bench: .venv/developing
 	$(BIN)/python -m bench $(STUDIES)
 
 clean:
-	rm -rf .venv build dist mqgm.egg-info mqgm/*/*.so
+	rm -rf .venv build dist mqgm.egg-info mqgm/*.so mqgm/*/*.so
 
 .venv/bin/pip:
 	$(PYTHON) -m venv .venv

@@ -1,13 +1,14 @@
 """The compiled extensions. Everything else is in pyproject.toml."""
 
+import os
 import sys
 from pathlib import Path
 
 from Cython.Build import cythonize
 from setuptools import Extension, setup
 
-# Neither flag changes a result: they let the compiler vectorise comparisons and square roots.
-FLAGS = ["/O2"] if sys.platform == "win32" else ["-O3", "-fno-trapping-math", "-fno-math-errno"]
+# No flag changes a result. The last two let the compiler vectorise comparisons and square roots.
+FLAGS = ["/O2"] if sys.platform == "win32" else ["-O3", "-g0", "-fno-trapping-math", "-fno-math-errno"]
 
 extensions = [
     Extension(
@@ -20,9 +21,14 @@ extensions = [
     for source in sorted(Path("mqgm").rglob("*.pyx"))
 ]
 
+# What Cython adds to every module is compiled once, here.
+shared = Extension("mqgm._cython", ["mqgm/_cython.c"], extra_compile_args=FLAGS)
+
 setup(
+    options={"build_ext": {"parallel": os.cpu_count()}},
     ext_modules=cythonize(
-        extensions,
+        [shared, *extensions],
+        shared_utility_qualified_name=shared.name,
         build_dir="build",
         compiler_directives={
             "language_level": 3,
@@ -31,5 +37,5 @@ setup(
             "cdivision": True,
             "initializedcheck": False,
         },
-    )
+    ),
 )

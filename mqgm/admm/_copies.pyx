@@ -13,7 +13,7 @@ cdef enum:
 
 
 cdef class Copies:
-    """`state` is (3, p, r), and `steps` is (3, blocks): a step weight of zero means no such copy.
+    """`state` and `steps` are (3, p, r). A block whose step weights are zero has no such copy.
 
     `cones` has a Cone or None per block. Under strong non-crossing, block `level_free_block` is the same at
     all levels. `peaks` holds each feature's largest size, if some block has both constraints.
@@ -24,7 +24,8 @@ cdef class Copies:
         self.cones, self.blocks = cones, len(cones)
         self.cone_addresses = np.array([<size_t><PyObject *>cone for cone in cones], np.uintp)
         self.steps, self.peaks, self.level_free_block = steps, peaks, level_free_block
-        self.state, self.anchor, self.point = state, state.copy(), state.copy()
+        self.exists = (steps[:, np.asarray(self.starts)[:self.blocks], 0] > 0).astype(np.uint8, order="C")
+        self.state, self.point = state, state.copy()
         self.coef = np.empty(state.shape[1:])
         self.sums, self.sizes = np.empty(self.r), np.empty(self.r, np.intc)
 
@@ -33,12 +34,12 @@ cdef class Copies:
         cdef Py_ssize_t block, start
         for block in range(self.blocks):
             start = self.starts[block]
-            self.penalties.shrink(block, 1 / self.steps[PENALTY, block],
+            self.penalties.shrink(block, &self.steps[PENALTY, 0, 0],
                                   &self.state[PENALTY, 0, 0], &self.point[PENALTY, 0, 0])
-            if self.steps[SHAPE, block]:
+            if self.exists[SHAPE, block]:
                 (<Cone><PyObject *>self.cone_addresses[block]).project(&self.state[SHAPE, start, 0],
                                                                        &self.point[SHAPE, start, 0])
-            if self.steps[ORDER, block]:
+            if self.exists[ORDER, block]:
                 self.order(block)
 
     cdef void order(self, Py_ssize_t block) noexcept nogil:
@@ -56,46 +57,43 @@ cdef class Copies:
                 memcpy(&self.point[ORDER, k, 0], &self.state[ORDER, k, 0], self.r * sizeof(double))
                 pool_double(&self.point[ORDER, k, 0], 1, self.r, &self.sums[0], &self.sizes[0])
 
-    cdef void reflect(self, double *out) noexcept nogil:
-        """out += the sum over the copies of step * (2 point - state)."""
+    cdef void reflect(self, const double *coef, double *out) noexcept nogil:
+        """out += the sum over the copies of step * (2 point - state - coef)."""
         cdef Py_ssize_t block, at
         cdef const double *point
         cdef const double *state
-        cdef double step
+        cdef const double *steps
+        cdef int copy
+        for copy in range(COPIES):
+            point, state, steps = &self.point[copy, 0, 0], &self.state[copy, 0, 0], &self.steps[copy, 0, 0]
+            for block in range(self.blocks):
+                if self.exists[copy, block]:
+                    for at in range(self.starts[block] * self.r, self.starts[block + 1] * self.r):
+                        out[at] += steps[at] * ((point[at] - state[at]) + (point[at] - coef[at]))
+
+    cdef void advance(self, const double *coef, double relax) noexcept nogil:
+        """state += relax * (coef - point)."""
+        cdef Py_ssize_t block, at
+        cdef const double *point
+        cdef double *state
         cdef int copy
         for copy in range(COPIES):
             point, state = &self.point[copy, 0, 0], &self.state[copy, 0, 0]
             for block in range(self.blocks):
-                step = self.steps[copy, block]
-                if step:
-                    for at in range(self.starts[block] * self.r, self.starts[block + 1] * self.r):
-                        out[at] += step * (2 * point[at] - state[at])
-
-    cdef void advance(self, const double *coef, double relax, double keep) noexcept nogil:
-        """state = keep * (state + relax * (coef - point)) + (1 - keep) * anchor."""
-        cdef Py_ssize_t block, at
-        cdef const double *point
-        cdef const double *anchor
-        cdef double *state
-        cdef int copy
-        for copy in range(COPIES):
-            point, state, anchor = &self.point[copy, 0, 0], &self.state[copy, 0, 0], &self.anchor[copy, 0, 0]
-            for block in range(self.blocks):
-                if self.steps[copy, block]:
+                if self.exists[copy, block]:
                     for at in range(self.starts[block] * self.r, self.starts[block + 1] * self.r):
                         state[at] += relax * (coef[at] - point[at])
-                        state[at] += (1 - keep) * (anchor[at] - state[at])
 
     cdef bint vanishes(self, int copy, Py_ssize_t block, int level) noexcept nogil:
         cdef Py_ssize_t k
         for k in range(self.starts[block], self.starts[block + 1]):
             if self.point[copy, k, level]:
                 return False
-        return self.steps[copy, block] != 0
+        return self.exists[copy, block]
 
     cdef void choose(self, Py_ssize_t block) noexcept nogil:
         """coef = the copy that meets the constraints, with the zeros that the other copies found."""
-        cdef int copy = ORDER if self.steps[ORDER, block] else SHAPE if self.steps[SHAPE, block] else PENALTY
+        cdef int copy = max(PENALTY, SHAPE * self.exists[SHAPE, block], ORDER * self.exists[ORDER, block])
         cdef Py_ssize_t start = self.starts[block], stop = self.starts[block + 1], k
         cdef int level, other
         memcpy(&self.coef[start, 0], &self.point[copy, start, 0], (stop - start) * self.r * sizeof(double))
@@ -119,7 +117,7 @@ cdef class Copies:
             penalty = self.penalties.value(block, &self.coef[0, 0])
             sums.penalty += penalty
             for copy in range(COPIES):
-                if not self.steps[copy, block]:
+                if not self.exists[copy, block]:
                     continue
                 slackness = 0
                 if copy == PENALTY:
@@ -127,11 +125,11 @@ cdef class Copies:
                 for k in range(self.starts[block], self.starts[block + 1]):
                     for level in range(self.r):
                         multiplier = self.state[copy, k, level] - self.point[copy, k, level]
-                        multiplier *= self.steps[copy, block]
+                        multiplier *= self.steps[copy, k, level]
                         out[k * self.r + level] -= multiplier
                         slackness -= multiplier * (self.coef[k, level] - self.point[copy, k, level])
                 sums.slackness += fabs(slackness)
-            for level in range(self.r if self.steps[SHAPE, block] and self.steps[ORDER, block] else 0):
+            for level in range(self.r if self.exists[SHAPE, block] and self.exists[ORDER, block] else 0):
                 apart = 0
                 for k in range(self.starts[block], self.starts[block + 1]):
                     apart += self.peaks[k] * fabs(self.coef[k, level] - self.point[SHAPE, k, level])

@@ -1,4 +1,5 @@
 from mqgm.admm._copies import Copies
+from mqgm.admm._linear import LinearStep
 from mqgm.admm._rows import Rows
 from mqgm.admm.target import Yardstick
 from mqgm.problem.checks import Floats
@@ -6,11 +7,17 @@ from mqgm.problem.checks import Floats
 class Iteration:
     count: int
     accuracy: float
-    loss: float
     primal_error: float
     dual_error: float
     constraint_error: float
     def __init__(
-        self, rows: Rows, copies: Copies, whitener: Floats, anchored: bool, yardstick: Yardstick
+        self,
+        rows: Rows,
+        copies: Copies,
+        linear: LinearStep,
+        gauge: LinearStep,
+        coef: Floats,
+        yardstick: Yardstick,
+        state: Floats | None = None,
     ) -> None: ...
     def run(self, steps: int, last: int, interval: int, goal: float) -> bool: ...

@@ -2,9 +2,9 @@
 
 from libc.math cimport sqrt
 from libc.string cimport memset
-from scipy.linalg.cython_blas cimport ddot, dtrmm
 
 from mqgm.admm._copies cimport Copies, CopySums
+from mqgm.admm._linear cimport LinearStep
 from mqgm.admm._rows cimport Rows, RowSums
 
 import numpy as np
@@ -13,65 +13,70 @@ cdef double RELAX = 1.7
 
 
 cdef class Iteration:
-    """`whitener` is the inverse of the lower Cholesky factor of the linear step's matrix, in Fortran order.
+    """`coef` is the (p, r) start. `gauge` and `yardstick` say how to judge accuracy: see `target.Yardstick`.
 
-    An `anchored` iteration is Halpern's: it reflects fully, and is pulled towards its start with a weight
-    that fades. `yardstick` says how to judge accuracy: see `mqgm.admm.target.Yardstick`.
+    Given the `state` of all the copies, in double precision, the iteration is Halpern's: it reflects
+    fully, and is pulled towards its start with a weight that fades.
     """
 
     cdef:
         Rows rows
         Copies copies
-        const double[::1, :] whitener
-        double[::1] work
-        int p, r
+        LinearStep linear, gauge
+        double[::1] coef, work, state, anchor
         bint anchored
-        double cap, floor, dual_size, crossing
+        double cap, floor, dual_size, leeway, crossing
     cdef readonly Py_ssize_t count
-    cdef readonly double accuracy, loss, primal_error, dual_error, constraint_error
+    cdef readonly double accuracy, primal_error, dual_error, constraint_error
 
-    def __init__(self, Rows rows, Copies copies, whitener, bint anchored, yardstick):
-        self.rows, self.copies, self.whitener, self.anchored = rows, copies, whitener, anchored
-        self.p, self.r = rows.p, copies.r
-        self.work = np.empty(self.p * self.r)
-        self.cap, self.floor, self.dual_size, self.crossing = yardstick
+    def __init__(self, Rows rows, Copies copies, LinearStep linear, LinearStep gauge, coef, yardstick,
+                 state=None):
+        self.rows, self.copies, self.linear, self.gauge = rows, copies, linear, gauge
+        self.coef, self.work = coef.flatten(), np.empty(coef.size)
+        self.cap, self.floor, self.dual_size, self.leeway, self.crossing = yardstick
+        self.anchored = state is not None
+        if self.anchored:
+            self.state, self.anchor = state, state.copy()
+        rows.set_coef(&self.coef[0])
 
     cdef void step(self) noexcept nogil:
-        cdef double *work = &self.work[0]
+        cdef double *coef = &self.coef[0]
+        cdef double *pull = &self.work[0]
         cdef double relax = 2 if self.anchored else RELAX
-        cdef double keep = 1 - 1.0 / (self.count + 2) if self.anchored else 1
-        memset(work, 0, self.p * self.r * sizeof(double))
+        memset(pull, 0, self.work.shape[0] * sizeof(double))
 
-        # Each copy takes its proximal step, and hands on its reflection.
-        self.rows.reflect(relax, keep, work)
+        # Each copy takes its proximal step, and pulls the coefficients towards its reflection.
+        self.rows.reflect(relax, pull)
         self.copies.prox()
-        self.copies.reflect(work)
-        # The coefficients nearest to all the reflections.
-        self.whiten("T")
-        self.whiten("N")
+        self.copies.reflect(coef, pull)
+        # The coefficients move to where the pulls balance.
+        self.linear.solve(pull, coef)
         # Each state moves by how far its copy is from them.
-        self.rows.advance(work, keep * relax)
-        self.copies.advance(work, relax, keep)
+        self.copies.advance(coef, relax)
+        if self.anchored:
+            relax *= self.pull_back()
+        self.rows.advance(coef, relax)
         self.count += 1
 
-    cdef void whiten(self, char *transpose) noexcept nogil:
-        """work = whitener @ work for "T", and whitener.T @ work for "N": BLAS sees `work` transposed."""
-        cdef double one = 1
-        dtrmm("R", "L", transpose, "N", &self.r, &self.p, &one, <double *>&self.whitener[0, 0], &self.p,
-              &self.work[0], &self.r)
+    cdef double pull_back(self) noexcept nogil:
+        """Move the state towards the anchor, and return the share of it that is kept."""
+        cdef double share = 1.0 / (self.count + 2)
+        cdef Py_ssize_t k
+        for k in range(self.state.shape[0]):
+            self.state[k] += share * (self.anchor[k] - self.state[k])
+        return 1 - share
 
     cdef void measure(self) noexcept nogil:
         """Estimate the relative error of the chosen coefficients from the optimality conditions."""
         cdef double *residual = &self.work[0]
-        cdef int size = self.p * self.r, one = 1
-        memset(residual, 0, size * sizeof(double))
+        memset(residual, 0, self.work.shape[0] * sizeof(double))
         cdef CopySums terms = self.copies.measure(residual)
         cdef RowSums rows = self.rows.measure(&self.copies.coef[0, 0], self.cap, residual)
         cdef double objective = max(rows.loss + terms.penalty, self.floor)
-        self.whiten("T")
-        self.loss = rows.loss
+        cdef double energy = self.gauge.solve(residual, NULL)
+        self.rows.set_coef(&self.coef[0])
         self.primal_error = (rows.slackness + terms.slackness) / objective / 2
-        self.dual_error = sqrt(ddot(&size, residual, &one, residual, &one) / min(objective, self.dual_size)) / 10
+        self.dual_error = sqrt(energy / min(objective, self.dual_size)) / self.leeway
         self.constraint_error = max(rows.crossing, terms.violation) / self.crossing
         self.accuracy = max(self.primal_error, self.dual_error, self.constraint_error)
 

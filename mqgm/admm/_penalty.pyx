@@ -45,7 +45,7 @@ cdef class Penalties:
         self.r = r
         self.width = 1 if by_level else r
         self.sizes, self.balances = np.zeros((2, len(starts), r // self.width))
-        self.energy, self.squares, self.slopes = np.empty((3, len(first) + 1))
+        self.energy, self.squares, self.slopes, self.reach = np.empty((4, len(first) + 1))
 
     cdef void gather(self, const double *values, Py_ssize_t start, int m, int group) noexcept nogil:
         """energy = each coefficient's sum of squares over the group's levels."""
@@ -59,11 +59,11 @@ cdef class Penalties:
                 total += row[level] * row[level]
             self.energy[k] = total
 
-    cdef double solve(self, Py_ssize_t block, int group, double step) noexcept nogil:
+    cdef double solve(self, Py_ssize_t block, int group, const double *steps) noexcept nogil:
         """Fill `squares` with the weights of one norm that stands in for both, and return the shrunk size.
 
         |a x| + |b x| is the least |d x| over d^2 = a^2 (1 + 1/t) + b^2 (1 + t), reached at t = |a x| / |b x|.
-        A secant search finds the balance, log t. A step of zero asks for the dual norm's weights alone.
+        A secant search finds the balance, log t. No `steps` asks for the dual norm's weights alone.
         """
         cdef Py_ssize_t start = self.starts[block]
         cdef int m = self.starts[block + 1] - start, k, attempt
@@ -72,25 +72,30 @@ cdef class Penalties:
         cdef double *energy = &self.energy[0]
         cdef double *squares = &self.squares[0]
         cdef double *slopes = &self.slopes[0]
-        cdef double size = self.sizes[block, group] if step else 0, scale = step * step if step else 1
+        cdef double *reach = &self.reach[0]
+        cdef double size = self.sizes[block, group] if steps else 0
         cdef double balance = self.balances[block, group], low = -80, high = 80
         cdef double ratio, top, bottom, term, miss, last_miss = 0, move = 0
         for k in range(m):
-            slopes[k] = 1 + step * self.ridge[start + k]
-            squares[k] = scale * a[k] * a[k]
+            reach[k] = 1
+            if steps:  # change to the coordinates in which every step weight is 1
+                reach[k] = 1 / steps[(start + k) * self.r + group]
+                energy[k] *= steps[(start + k) * self.r + group]
+            slopes[k] = 1 + reach[k] * self.ridge[start + k]
+            squares[k] = reach[k] * a[k] * a[k]
             if a[k] == 0:
                 energy[k], squares[k] = 0, 1
         if b[0] == 0:
-            return shrunk_size(m, energy, squares, slopes, size) if step else 0
+            return shrunk_size(m, energy, squares, slopes, size) if steps else 0
         for attempt in range(60):
             ratio = exp(balance)
             for k in range(m):
-                squares[k] = scale * (a[k] * a[k] * (1 + 1 / ratio) + b[k] * b[k] * (1 + ratio))
-            if step:
+                squares[k] = reach[k] * (a[k] * a[k] * (1 + 1 / ratio) + b[k] * b[k] * (1 + ratio))
+            if steps:
                 size = shrunk_size(m, energy, squares, slopes, size)
             top = bottom = 0
             for k in range(m):
-                term = energy[k] / (slopes[k] * size + squares[k]) ** 2
+                term = reach[k] * energy[k] / (slopes[k] * size + squares[k]) ** 2
                 top += term * a[k] * a[k]
                 bottom += term * b[k] * b[k]
             miss = log(top / bottom) / 2 - balance if top > 0 and bottom > 0 else 0
@@ -105,14 +110,15 @@ cdef class Penalties:
         self.balances[block, group] = balance
         return size
 
-    cdef void shrink(self, Py_ssize_t block, double step, const double *state, double *out) noexcept nogil:
-        """The proximal point of `step` times one block's penalty."""
+    cdef void shrink(self, Py_ssize_t block, const double *steps, const double *state,
+                     double *out) noexcept nogil:
+        """The proximal point of one block's penalty, given (p, r) step weights, even in each group."""
         cdef Py_ssize_t start = self.starts[block], at
         cdef int m = self.starts[block + 1] - start, group, k
         cdef double size, factor
         for group in range(self.r // self.width):
             self.gather(state, start, m, group)
-            size = self.sizes[block, group] = self.solve(block, group, step)
+            size = self.sizes[block, group] = self.solve(block, group, steps)
             for k in range(m):
                 if self.first[start + k]:
                     factor = size / (self.slopes[k] * size + self.squares[k])
@@ -159,9 +165,47 @@ cdef class Penalties:
                 m = self.starts[block + 1] - start
                 for group in range(norms.shape[1] if m else 0):
                     self.gather(&gradient[0, 0], start, m, group)
-                    self.solve(block, group, 0)
+                    self.solve(block, group, NULL)
                     total = 0
                     for k in range(m):
                         total += self.energy[k] / self.squares[k]
                     norms[block, group] = sqrt(total)
         return np.asarray(norms), np.array(self.balances[:norms.shape[0]])
+
+    def curvatures(self, const double[:, ::1] coef, const double[:, ::1] gradient, double most, bint even):
+        """About the (p, r) curvature of the penalty at `coef`; if `even`, its geometric mean over the levels.
+
+        A norm is infinitely sharp at zero. There, its flattest direction gets about `most`, or less if the
+        `gradient` is about to move it far.
+        """
+        cdef int groups = self.r // self.width, m, group, k, level, norm
+        cdef double[:, ::1] out = np.zeros((coef.shape[0], self.r))
+        cdef double[::1] spans = np.empty(groups)
+        cdef const double *weights
+        cdef Py_ssize_t block, start
+        cdef double size, pull, least, mean
+        for block in range(len(self.starts) - 1):
+            start = self.starts[block]
+            m = self.starts[block + 1] - start
+            for norm in range(2 if self.second[start] else 1):
+                weights = &self.second[start] if norm else &self.first[start]
+                least, mean = 1e200, 0
+                for k in range(m):
+                    least = min(least, weights[k] ** 2) if weights[k] else least
+                for group in range(groups):
+                    size = pull = 0
+                    for k in range(m):
+                        for level in range(group, group + self.width):
+                            size += (weights[k] * coef[start + k, level]) ** 2
+                            pull += gradient[start + k, level] ** 2
+                    spans[group] = sqrt(size) + max(least, pull / 10) / most
+                    mean += log(spans[group]) / groups
+                if even:
+                    spans[:] = exp(mean)
+                for k in range(m):
+                    for level in range(self.r):
+                        out[start + k, level] += weights[k] ** 2 / spans[level if groups > 1 else 0] / 2
+            for k in range(start, start + m):
+                for level in range(self.r):
+                    out[k, level] += self.ridge[k]
+        return np.asarray(out)

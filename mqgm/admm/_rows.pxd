@@ -9,7 +9,7 @@ cdef extern from "rows.h" nogil:
         const void *reach
         const void *scale
         void *state
-        const void *anchor
+        const void *steps
         void *point
         void *fitted
         void *scratch
@@ -19,12 +19,12 @@ cdef extern from "rows.h" nogil:
         double loss, slackness, crossing
 
     ctypedef struct RowPasses:
-        void (*shift)(const Tile *) noexcept nogil
-        void (*reflect)(const Tile *, double, double) noexcept nogil
+        void (*advance)(const Tile *, double) noexcept nogil
+        void (*reflect)(const Tile *, double) noexcept nogil
         void (*measure)(const Tile *, double, RowSums *) noexcept nogil
-        void (*split)(const Tile *, void *, void *) noexcept nogil
+        void (*split)(const Tile *, double, void *, void *) noexcept nogil
 
-    const RowPasses passes_single, passes_double
+    const RowPasses uniform_single, uniform_double, local_single, local_double
     void pool_double(double *, Py_ssize_t, int, double *, int *)
 
 
@@ -33,19 +33,19 @@ cdef class Rows:
         list arrays
         RowPasses passes
         Tile whole, tile
-        int p, tile_rows, itemsize
+        int p, state_rows, tile_rows, itemsize
         char *features
         char *tile_features
         char *coef
         char *product
-        double pending
+        double gain, pending
 
-    cdef void *hold(self, array) except? NULL
+    cdef void *hold(self, array, dtype) except? NULL
     cdef void visit(self, Py_ssize_t start) noexcept nogil
-    cdef void multiply(self, double weight, double keep, void *out, int stride) noexcept nogil
+    cdef void multiply(self) noexcept nogil
     cdef void correlate(self, double *out) noexcept nogil
     cdef void set_coef(self, const double *coef) noexcept nogil
-    cdef void reflect(self, double relax, double keep, double *out) noexcept nogil
+    cdef void reflect(self, double relax, double *out) noexcept nogil
     cdef void advance(self, const double *coef, double weight) noexcept nogil
     cdef void settle(self) noexcept nogil
     cdef RowSums measure(self, const double *coef, double cap, double *out) noexcept nogil

@@ -10,6 +10,6 @@ class Rows:
         levels: NDArray,
         state: NDArray,
         ordered: bool,
-        anchored: bool,
+        steps: float | NDArray,
     ) -> None: ...
     def split(self) -> tuple[NDArray, NDArray]: ...

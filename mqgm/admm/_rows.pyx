@@ -1,5 +1,6 @@
 """The copy of the fitted values: the pinball loss, the ordering of levels, and the two big products."""
 
+from cpython.buffer cimport PyBUF_C_CONTIGUOUS, PyBuffer_Release, PyObject_GetBuffer
 from scipy.linalg.cython_blas cimport dgemm, sgemm
 
 import numpy as np
@@ -8,44 +9,52 @@ import numpy as np
 cdef int TILE_BYTES = 384 * 1024
 
 
-cdef class Rows:
-    """Rows in tiles. All arrays share one precision; `features` is (p, n), and `state` is (r, n).
+cdef char *address(array) except? NULL:
+    cdef Py_buffer view
+    PyObject_GetBuffer(array, &view, PyBUF_C_CONTIGUOUS)
+    cdef char *start = <char *>view.buf
+    PyBuffer_Release(&view)
+    return start
 
-    The state lags by one product, so that an iteration reads the features from memory only once.
+
+cdef class Rows:
+    """Rows in tiles. `features` is (p, n), in the precision of `state`.
+
+    `steps` is one step weight for an (r, n) state, or has the shape of the state: the fitted values, and
+    under them their r - 1 rises if they are `ordered`. The state lags by one product, so that an iteration
+    reads the features from memory only once.
     """
 
-    def __init__(self, features, y, reach, scale, levels, state, bint ordered, bint anchored):
-        r, n = state.shape
+    def __init__(self, features, y, reach, scale, levels, state, bint ordered, steps):
+        cdef Py_ssize_t r = len(levels), n = len(y), tiles
         dtype = state.dtype
-        self.arrays = []
-        self.p = len(features)
-        self.itemsize = dtype.itemsize
-        self.passes = passes_single if dtype == np.float32 else passes_double
-        tiles = -(-n // max(TILE_BYTES // (self.itemsize * (self.p + 2 * r)), 256))
-        self.tile_rows = 16 * -(-n // (16 * tiles))
+        self.arrays, self.p, self.itemsize, self.state_rows = [], len(features), dtype.itemsize, len(state)
+        if isinstance(steps, float):
+            self.passes, self.gain = uniform_single if self.itemsize == 4 else uniform_double, steps
+        else:
+            self.passes, self.gain = local_single if self.itemsize == 4 else local_double, 1
+            self.whole.steps = self.hold(steps, dtype)
+        tiles = (n - 1) // max(TILE_BYTES // (self.itemsize * (self.p + 2 * r)), 256) + 1
+        self.tile_rows = 16 * ((n - 1) // (16 * tiles) + 1)
         self.whole.n, self.whole.r, self.whole.stride, self.whole.ordered = n, r, n, ordered
-        self.features = <char *>self.hold(np.ascontiguousarray(features, dtype))
-        self.whole.y = self.hold(np.ascontiguousarray(y, dtype))
-        self.whole.reach = self.hold(np.ascontiguousarray(reach, dtype))
-        self.whole.scale = self.hold(np.ascontiguousarray(scale, dtype))
-        self.whole.levels = self.hold(np.ascontiguousarray(levels, dtype))
-        self.whole.state = self.hold(state)
-        self.whole.anchor = self.hold(state.copy() if anchored else state)
-        self.whole.point = self.hold(np.empty(r * self.tile_rows, dtype))
-        self.whole.fitted = self.hold(np.empty(r * self.tile_rows, dtype))
-        self.whole.scratch = self.hold(np.empty(3 * self.tile_rows + 3 * LANES * r, dtype))
-        self.whole.marks = <int *>self.hold(np.empty(self.tile_rows + r, np.intc))
-        self.coef = <char *>self.hold(np.empty(self.p * r, dtype))
-        self.product = <char *>self.hold(np.empty(self.p * r, dtype))
+        self.features = <char *>self.hold(features, dtype)
+        self.whole.y, self.whole.reach = self.hold(y, dtype), self.hold(reach, dtype)
+        self.whole.scale, self.whole.levels = self.hold(scale, dtype), self.hold(levels, dtype)
+        self.whole.state = self.hold(state, dtype)
+        self.whole.point = self.hold(np.empty(r * self.tile_rows, dtype), dtype)
+        self.whole.fitted = self.hold(np.empty(r * self.tile_rows, dtype), dtype)
+        self.whole.scratch = self.hold(np.empty(4 * self.tile_rows + 3 * LANES * r, dtype), dtype)
+        self.whole.marks = <int *>self.hold(np.empty(self.tile_rows + r, np.intc), np.intc)
+        self.coef = <char *>self.hold(np.empty(2 * self.p * r, dtype), dtype)
+        self.product = self.coef + self.p * r * self.itemsize
 
-    cdef void *hold(self, array) except? NULL:
-        """The address of a contiguous array, which now lives as long as this object."""
-        cdef const unsigned char[::1] memory = memoryview(array).cast("B")
-        self.arrays.append(array)
-        return <void *>&memory[0]
+    cdef void *hold(self, array, dtype) except? NULL:
+        """The address of an array's numbers, which now live as long as this object."""
+        self.arrays.append(np.ascontiguousarray(array, dtype))
+        return address(self.arrays[len(self.arrays) - 1])
 
     cdef void visit(self, Py_ssize_t start) noexcept nogil:
-        """Move to the tile that begins at row `start`, and bring its state up to date."""
+        """Move to the tile that begins at row `start`."""
         cdef Py_ssize_t offset = start * self.itemsize
         self.tile = self.whole
         self.tile.n = min(self.tile_rows, self.whole.n - start)
@@ -53,24 +62,24 @@ cdef class Rows:
         self.tile.reach = <char *>self.whole.reach + offset
         self.tile.scale = <char *>self.whole.scale + offset
         self.tile.state = <char *>self.whole.state + offset
-        self.tile.anchor = <char *>self.whole.anchor + offset
+        if self.whole.steps:
+            self.tile.steps = <char *>self.whole.steps + offset
         self.tile_features = self.features + offset
-        if self.pending:
-            self.multiply(self.pending, 1, self.tile.state, self.whole.n)
 
-    cdef void multiply(self, double weight, double keep, void *out, int stride) noexcept nogil:
-        """out = keep * out + weight * coef.T @ features, on this tile."""
-        cdef float weight32 = weight, keep32 = keep
+    cdef void multiply(self) noexcept nogil:
+        """fitted = coef.T @ features, on this tile."""
+        cdef float one32 = 1, zero32 = 0
+        cdef double one = 1, zero = 0
         cdef Tile *t = &self.tile
         if self.itemsize == 4:
-            sgemm("N", "T", &t.n, &t.r, &self.p, &weight32, <float *>self.tile_features, &self.whole.n,
-                  <float *>self.coef, &t.r, &keep32, <float *>out, &stride)
+            sgemm("N", "T", &t.n, &t.r, &self.p, &one32, <float *>self.tile_features, &self.whole.n,
+                  <float *>self.coef, &t.r, &zero32, <float *>t.fitted, &t.n)
         else:
-            dgemm("N", "T", &t.n, &t.r, &self.p, &weight, <double *>self.tile_features, &self.whole.n,
-                  <double *>self.coef, &t.r, &keep, <double *>out, &stride)
+            dgemm("N", "T", &t.n, &t.r, &self.p, &one, <double *>self.tile_features, &self.whole.n,
+                  <double *>self.coef, &t.r, &zero, <double *>t.fitted, &t.n)
 
     cdef void correlate(self, double *out) noexcept nogil:
-        """out += features @ point.T, on this tile. The sum over tiles is always in double precision."""
+        """out += gain * features @ point.T, on this tile. The sum over tiles is in double precision."""
         cdef float one32 = 1, zero32 = 0
         cdef double one = 1
         cdef float *product = <float *>self.product
@@ -80,9 +89,9 @@ cdef class Rows:
             sgemm("T", "N", &t.r, &self.p, &t.n, &one32, <float *>t.point, &t.n,
                   <float *>self.tile_features, &self.whole.n, &zero32, product, &t.r)
             for k in range(self.p * t.r):
-                out[k] += product[k]
+                out[k] += self.gain * product[k]
         else:
-            dgemm("T", "N", &t.r, &self.p, &t.n, &one, <double *>t.point, &t.n,
+            dgemm("T", "N", &t.r, &self.p, &t.n, &self.gain, <double *>t.point, &t.n,
                   <double *>self.tile_features, &self.whole.n, &one, out, &t.r)
 
     cdef void set_coef(self, const double *coef) noexcept nogil:
@@ -93,13 +102,15 @@ cdef class Rows:
             else:
                 (<double *>self.coef)[k] = coef[k]
 
-    cdef void reflect(self, double relax, double keep, double *out) noexcept nogil:
-        """With p = prox(state): out += features @ (2 p - state).T, and state -= relax * p."""
+    cdef void reflect(self, double relax, double *out) noexcept nogil:
+        """out += features @ (how far each copy's reflection is from the fitted values, times its step).T"""
         cdef Py_ssize_t start = 0
         while start < self.whole.n:
             self.visit(start)
-            self.passes.shift(&self.tile)
-            self.passes.reflect(&self.tile, relax, keep)
+            self.multiply()
+            if self.pending:
+                self.passes.advance(&self.tile, self.pending)
+            self.passes.reflect(&self.tile, relax)
             self.correlate(out)
             start += self.tile_rows
         self.pending = 0
@@ -113,6 +124,8 @@ cdef class Rows:
         cdef Py_ssize_t start = 0
         while self.pending and start < self.whole.n:
             self.visit(start)
+            self.multiply()
+            self.passes.advance(&self.tile, self.pending)
             start += self.tile_rows
         self.pending = 0
 
@@ -124,25 +137,22 @@ cdef class Rows:
         self.set_coef(coef)
         while start < self.whole.n:
             self.visit(start)
-            self.multiply(1, 0, self.tile.fitted, self.tile.n)
-            self.passes.shift(&self.tile)
+            self.multiply()
             self.passes.measure(&self.tile, cap, &sums)
             self.correlate(out)
             start += self.tile_rows
-        return sums
+        return RowSums(self.gain * sums.loss, self.gain * sums.slackness, sums.crossing)
 
     def split(self):
-        """The state as (r, n) proximal points and multipliers, without the row scale."""
-        primal, dual = np.empty((2, self.whole.r, self.whole.n), f"f{self.itemsize}")
-        cdef char *p = <char *>self.hold(primal)
-        cdef char *g = <char *>self.hold(dual)
+        """The state as proximal points and multipliers, without the row scale."""
+        primal, dual = np.empty((2, self.state_rows, self.whole.n), f"f{self.itemsize}")
+        cdef char *p = address(primal)
+        cdef char *g = address(dual)
         cdef Py_ssize_t start = 0
-        del self.arrays[len(self.arrays) - 2:]
         with nogil:
             self.settle()
             while start < self.whole.n:
                 self.visit(start)
-                self.passes.shift(&self.tile)
-                self.passes.split(&self.tile, p + start * self.itemsize, g + start * self.itemsize)
+                self.passes.split(&self.tile, self.gain, p + start * self.itemsize, g + start * self.itemsize)
                 start += self.tile_rows
         return primal, dual

@@ -76,7 +76,7 @@ def solve(
 def lambda_max(problem: Problem) -> float:
     """A value of `lambda1` above which every term is zero.
 
-    It is the least such value when y has no ties and no constraint binds, and infinite if a term has weight 0.
+    It is the least such value if y has no ties and no constraint binds, and infinite if a term has weight 0.
     The problem's own `lambda1` is ignored.
 
     Examples

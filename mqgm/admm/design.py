@@ -14,7 +14,7 @@ from mqgm.admm.target import Target
 from mqgm.admm.task import Task
 from mqgm.admm.working_set import minimise
 from mqgm.problem import Term
-from mqgm.problem.checks import Floats
+from mqgm.problem.checks import Floats, Mask
 
 
 class Start(Protocol):
@@ -87,11 +87,13 @@ class Design:
             layout = layout.finer
         return layout
 
-    def scores(self, dual: Floats, settings: Settings) -> Floats:
-        """Per term, the weight above which an (n, r) dual keeps it at zero, if shapes are ignored."""
-        layout = self.layout
-        norms = layout.dual_norms(layout.sample.take(dual).T, settings, layout.sizes > 0)
-        return norms[FIRST_TERM:].max(axis=1)
+    def scores(self, dual: Floats, settings: Settings, wanted: Mask | None = None) -> Floats:
+        """Per `wanted` term, about the weight above which an (n, r) dual keeps it at zero, shapes aside."""
+        layout, scores = self.layout, np.zeros(len(self.weights))
+        terms = np.arange(len(scores)) if wanted is None else np.flatnonzero(wanted)
+        dual = layout.sample.take(dual).T.astype(np.float32)
+        scores[terms] = layout.dual_norms(dual, settings, terms + FIRST_TERM).max(axis=1)
+        return scores
 
     def spectrum(self, index: int, settings: Settings) -> Floats:
         """The eigenvalues of a term's Gram matrix, in coordinates where its penalty is about a plain norm."""
@@ -107,8 +109,9 @@ def _starting_point(task: Task, warm: Start | None) -> tuple[Iterate, float]:
     if warm is None or task.target.constant:
         return Iterate.null(task), 0.0
     if not task.permanent[EXOG:].any():
-        null = Iterate.null(task)
-        if task.scores(null.dual).max() <= 1:
+        null, likely = Iterate.null(task), np.zeros_like(task.allowed)
+        likely[[index + FIRST_TERM for index in warm.coef]] = True
+        if all(task.scores(null.dual, task.allowed & wanted).max() <= 1 for wanted in (likely, ~likely)):
             return null, 0.0
     dual = None
     if isinstance(warm, Fit) and warm.iterate.dual.shape == (task.r, task.n):

@@ -55,7 +55,7 @@ def _dual_value(task: Task, iterate: Iterate) -> float:
 
     norms = task.penalties(penalty, starts).dual_norms(gradient)[0]
     if layout.truncated:
-        extra = task.scores(dual, "exact") ** 2 - task.scores(dual) ** 2
+        extra = task.scores(dual, leaks="exact") ** 2 - task.scores(dual) ** 2
         norms = np.sqrt(norms**2 + np.maximum(extra[blocks, None], 0))
     # A ridge lets a gradient exceed the norm's reach, at a price. Without one, everything is scaled down.
     ridged = penalty[2] > 0
@@ -100,7 +100,9 @@ def _threshold(layout: Layout, dual: Floats, settings: Settings, weights: Floats
     """Bisect on the logarithm of lambda1: scores fall as it grows."""
 
     def too_small(lambda1: float) -> bool:
-        norms = layout.dual_norms(dual, replace(settings, lambda1=lambda1), layout.sizes > 0, "exact")
+        norms = layout.dual_norms(
+            dual, replace(settings, lambda1=lambda1), np.arange(len(layout.sizes)), "exact"
+        )
         return bool((norms[FIRST_TERM:].max(axis=1) > weights).any())
 
     low, high = 1e-60, 1e60

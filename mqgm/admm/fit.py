@@ -80,7 +80,7 @@ class Fit:
         blocks = [b for b in task.layout.truncated if task.allowed[b] and b not in task.layout.shapes]
         if not task.weights[blocks].all():
             return np.inf
-        kept, whole = task.scores(iterate.dual)[blocks], task.scores(iterate.dual, "estimate")[blocks]
+        kept, whole = (task.scores(iterate.dual, leaks=leaks)[blocks] for leaks in (None, "estimate"))
         excess = np.maximum(whole - np.maximum(kept, 1), 0)
         shares = np.zeros(len(task.allowed))
         shares[iterate.blocks] = self._penalties * task.unit / (self.objective or 1)

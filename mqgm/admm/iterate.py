@@ -1,6 +1,6 @@
 """The changing state of a solve, in a form that does not depend on step weights."""
 
-from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,8 +11,7 @@ from mqgm.problem.checks import Floats, Indices
 PENALTY, SHAPE, ORDER = range(3)  # the copies of the coefficients
 
 
-@dataclass(frozen=True, eq=False)
-class Iterate:
+class Iterate(NamedTuple):
     """Primal and dual variables, on the p features of the blocks in the working set."""
 
     blocks: Indices  # increasing
@@ -21,20 +20,22 @@ class Iterate:
     coef: Floats  # (p, r): the answer so far
     points: Floats  # (3, p, r): each copy of it
     multipliers: Floats  # (3, p, r)
-    fitted: Floats  # (r, n): the copy of the fitted values
-    dual: Floats  # (r, n)
+    # The (r, n) copy of the fitted values and, under it, that of the r - 1 rises between them, if any.
+    row_points: Floats
+    row_multipliers: Floats
+    dual: Floats  # (r, n): the multipliers of the loss and of the ordering together
 
     @classmethod
     def at(cls, task: Task, blocks: Indices, coef: Floats, dual: Floats | None = None) -> "Iterate":
         """Start from given coefficients and, if they are known, multipliers of the rows."""
-        columns, starts = task.layout.columns(blocks)
-        features = task.layout.features[columns]
-        fitted = coef.T @ features
+        layout, (columns, starts) = task.layout, task.layout.columns(blocks)
+        fitted = layout.combine(columns, coef)
         if dual is None:
-            dual = (task.target.levels[:, None] - (task.target.y < fitted)) * task.layout.sample.weights
-        multipliers = np.zeros((3, *coef.shape))
-        multipliers[PENALTY] = features @ dual.T * (task.penalty(blocks, columns).sum(axis=0) > 0)[:, None]
-        return cls(blocks, columns, starts, coef, np.array([coef] * 3), multipliers, fitted, dual)
+            dual = (task.target.levels[:, None] - (task.target.y < fitted)) * layout.sample.weights
+        multipliers, penalised = np.zeros((3, *coef.shape)), task.penalty(blocks, columns).any(axis=0)
+        if penalised.any():
+            multipliers[PENALTY, penalised] = layout.gradient(columns[penalised], dual)
+        return cls(blocks, columns, starts, coef, np.array([coef] * 3), multipliers, fitted, dual, dual)
 
     @classmethod
     def null(cls, task: Task) -> "Iterate":
@@ -42,29 +43,68 @@ class Iterate:
         coef = task.target.quantiles[None] / task.layout.features[0, 0]
         return cls.at(task, np.array([INTERCEPT]), coef, task.target.null_dual())
 
+    @property
+    def fitted(self) -> Floats:
+        return self.row_points[: len(self.dual)]
+
+    def with_rows(self, points: Floats, multipliers: Floats) -> "Iterate":
+        """With another copy of the fitted values, and perhaps of their rises."""
+        r = len(self.dual)
+        dual = multipliers[:r]
+        if len(multipliers) > r:
+            dual = dual.copy()
+            dual[1:] += multipliers[r:]
+            dual[:-1] -= multipliers[r:]
+        return self._replace(row_points=points, row_multipliers=multipliers, dual=dual)
+
+    def without_rises(self) -> "Iterate":
+        return self._replace(row_points=self.fitted, row_multipliers=self.dual)
+
+    def with_rises(self, task: Task) -> "Iterate":
+        """Give the ordering its own copy, and the least multipliers that leave the loss valid ones."""
+        if not task.ordered or len(self.row_points) > task.r:
+            return self
+        fitted, dual, dtype = self.fitted, self.dual, self.dual.dtype
+        residuals, blur = task.target.y.astype(dtype) - fitted, 4 * np.finfo(dtype).eps * np.abs(fitted)
+        levels, weights = task.target.levels[:, None].astype(dtype), task.layout.sample.weights.astype(dtype)
+        excess = np.empty((task.r, 2, task.n), dtype)  # to be passed up the levels, and down them
+        excess[:, 0] = (levels - (residuals <= blur)) * weights - dual
+        excess[::-1, 1] = dual - (levels - (residuals < -blur)) * weights
+        carried = np.zeros_like(excess[0])
+        for level in excess:
+            carried = np.maximum(carried + level, 0, out=level)
+        pushes = np.maximum(excess[:-1, 0], excess[-2::-1, 1])
+        multipliers = np.concatenate([dual, pushes])
+        multipliers[1 : task.r] -= pushes
+        multipliers[: task.r - 1] += pushes
+        points = np.concatenate([fitted, np.maximum(fitted[1:] - fitted[:-1], 0)])
+        return self._replace(row_points=points, row_multipliers=multipliers)
+
+    def stretched(self, factors: Floats) -> "Iterate":
+        """In coordinates where the features are multiplied by (p, 1) factors."""
+        return self._replace(
+            coef=self.coef / factors, points=self.points / factors, multipliers=self.multipliers * factors
+        )
+
     def norms(self, array: Floats) -> Floats:
         """The norm of each block of a (..., p, r) array."""
-        return np.sqrt(np.add.reduceat(np.einsum("...r,...r->...", array, array), self.starts[:-1], axis=-1))
+        return np.sqrt(np.add.reduceat((array * array).sum(axis=-1), self.starts[:-1], axis=-1))
+
+    def is_on(self, blocks: Indices) -> bool:
+        return blocks.tolist() == self.blocks.tolist()
 
     def on(self, task: Task, blocks: Indices) -> "Iterate":
         """Move to another working set. New blocks start at zero."""
-        if len(blocks) == len(self.blocks) and (blocks == self.blocks).all():
+        if self.is_on(blocks):
             return self
         columns, starts = task.layout.columns(blocks)
-        source = np.minimum(np.searchsorted(self.columns, columns), len(self.columns) - 1)
+        source = np.minimum(self.columns.searchsorted(columns), len(self.columns) - 1)
         new = self.columns[source] != columns
         coef, points, multipliers = (
             a.take(source, axis=-2) for a in (self.coef, self.points, self.multipliers)
         )
-        coef[new] = points[:, new] = multipliers[:, new] = 0
-        new &= task.penalty(blocks, columns)[0] > 0
-        multipliers[PENALTY, new] = task.layout.features[columns[new]] @ self.dual.T
-        return replace(
-            self,
-            blocks=blocks,
-            columns=columns,
-            starts=starts,
-            coef=coef,
-            points=points,
-            multipliers=multipliers,
-        )
+        if new.any():
+            coef[new] = points[:, new] = multipliers[:, new] = 0
+            new &= task.penalty(blocks, columns)[0] > 0
+            multipliers[PENALTY, new] = task.layout.gradient(columns[new], self.dual)
+        return Iterate(blocks, columns, starts, coef, points, multipliers, *self[-3:])

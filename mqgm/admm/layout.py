@@ -1,14 +1,15 @@
 """All blocks side by side: what every solve on the same terms shares."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mqgm.admm._penalty import Penalties
 from mqgm.admm.blocks import Block, Sample, reduce
 from mqgm.admm.blocks.basis import BasisBlock, ExogBlock
+from mqgm.admm.factors import PIECE
 from mqgm.admm.settings import Settings
 from mqgm.admm.shapes import Inequalities
 from mqgm.problem import Term
@@ -17,6 +18,7 @@ from mqgm.problem.checks import Floats, Indices, Mask
 INTERCEPT, EXOG, FIRST_TERM = 0, 1, 2  # positions among the blocks
 FIRST_RANK = 32
 RANK_GROWTH = 2
+MOST_COPIED = 10**8  # numbers: larger features are not kept in single precision as well
 
 
 class InterceptBlock(BasisBlock):
@@ -47,7 +49,7 @@ class Layout:
         ]
         self.blocks += [reduce(term, sample, max_rank if term.shape else self.rank, strong) for term in terms]
         self.sizes = np.array([len(block.features) for block in self.blocks], np.intp)
-        self.starts = np.r_[0, np.cumsum(self.sizes)].astype(np.intp)
+        self.starts = np.concatenate([[0], self.sizes.cumsum()]).astype(np.intp)
         self.offsets = np.concatenate([block.offset for block in self.blocks])
         self.features = np.empty((self.starts[-1], sample.n))
         for index, block in enumerate(self.blocks):
@@ -59,7 +61,7 @@ class Layout:
             if term.shape and self.sizes[index]
         }
         self.truncated = [index for index, block in enumerate(self.blocks) if block.truncated]
-        self._last_penalty: tuple[Settings, Floats] | None = None
+        self._last_penalty: tuple[tuple[float, ...], tuple[Floats, Mask]] | None = None
 
     @cached_property
     def finer(self) -> "Layout":
@@ -76,40 +78,64 @@ class Layout:
         """The features of some blocks, and where each block starts among them."""
         sizes = self.sizes[blocks]
         starts = np.zeros(len(blocks) + 1, np.intp)
-        np.cumsum(sizes, out=starts[1:])
-        return np.arange(starts[-1]) + np.repeat(self.starts[blocks] - starts[:-1], sizes), starts
+        sizes.cumsum(out=starts[1:])
+        return np.arange(starts[-1]) + (self.starts[blocks] - starts[:-1]).repeat(sizes), starts
 
     def combine(self, columns: Indices, coef: Floats) -> Floats:
         """The (r, n) values of ``coef.T @ features[columns]``, without a large copy of the features."""
         values = np.empty((coef.shape[1], self.sample.n))
-        for start in range(0, self.sample.n, 8192):
-            values[:, start : start + 8192] = coef.T @ self.features[columns, start : start + 8192]
+        for start in range(0, self.sample.n, PIECE):
+            values[:, start : start + PIECE] = coef.T @ self.features[columns, start : start + PIECE]
         return values
 
     def penalty(self, settings: Settings) -> Floats:
         """The (3, p) weights of every block's penalty, in the caller's units, at a term weight of 1."""
-        key = replace(settings, tol=0, max_iter=0)
-        last = self._last_penalty
+        return self._penalty(settings)[0]
+
+    def uncovered(self, settings: Settings) -> Mask:
+        """The blocks with a coefficient that no norm covers."""
+        return self._penalty(settings)[1]
+
+    def _penalty(self, settings: Settings) -> tuple[Floats, Mask]:
+        key, last = (settings.lambda1, settings.lambda2, settings.exog_ridge), self._last_penalty
         if last is None or last[0] != key:
-            last = self._last_penalty = key, np.hstack([block.penalty(settings) for block in self.blocks])
+            penalty = np.concatenate([block.penalty(settings) for block in self.blocks], axis=1)
+            counts = np.concatenate([[0], np.cumsum(penalty[0] == 0)])[self.starts]
+            last = self._last_penalty = key, (penalty, counts[1:] > counts[:-1])
         return last[1]
 
-    def dual_norms(self, dual: Floats, settings: Settings, wanted: Mask, leaks: str | None = None) -> Floats:
-        """The (blocks, groups) dual norms of an (r, n) dual, at a term weight of 1.
+    @cached_property
+    def _single_features(self) -> NDArray[np.float32]:
+        return self.features.astype(np.float32)
 
-        With `leaks` set to "estimate" or "exact", the `wanted` ones cover the directions left out too.
+    def gradient(self, columns: Indices, dual: NDArray) -> Floats:
+        """``features[columns] @ dual.T``, in about the precision of the (r, n) dual."""
+        features, many = self.features, 3 * len(columns) > len(self.features)
+        if dual.dtype == np.float32 and features.size <= MOST_COPIED:
+            features = self._single_features
+        gradient = np.zeros((len(features if many else columns), len(dual)))
+        for start in range(0, self.sample.n, PIECE):
+            rows = slice(start, start + PIECE)
+            piece = features[:, rows] if many else features[columns, rows]
+            gradient += piece @ dual[:, rows].T.astype(piece.dtype, order="C")
+        return gradient[columns] if many else gradient
+
+    def dual_norms(
+        self, dual: NDArray, settings: Settings, blocks: Indices, leaks: str | None = None
+    ) -> Floats:
+        """Some blocks' (blocks, groups) dual norms of an (r, n) dual, at a term weight of 1.
+
+        With `leaks` set to "estimate" or "exact", they cover the directions left out too.
         """
-        first, second, ridge = self.penalty(settings)
-        penalties = Penalties(first, second, ridge, self.starts, len(dual), settings.by_level)
-        norms, balances = penalties.dual_norms(self.features @ dual.T)
-        for index in [index for index in self.truncated if leaks and wanted[index]]:
-            a, b, ratio = (
-                first[self.span(index), None],
-                second[self.span(index), None],
-                np.exp(balances[index]),
-            )
+        columns, starts = self.columns(blocks)
+        first, second, ridge = self.penalty(settings).take(columns, axis=1)
+        penalties = Penalties(first, second, ridge, starts, len(dual), settings.by_level)
+        norms, balances = penalties.dual_norms(self.gradient(columns, dual))
+        for index in np.flatnonzero(np.isin(blocks, self.truncated)) if leaks else ():
+            span, ratio = slice(starts[index], starts[index + 1]), np.exp(balances[index])
+            a, b = first[span, None], second[span, None]
             shares = a**2 / np.maximum(a**2 + ratio * b**2, 1e-300)
-            leak = self.blocks[index].leak(dual, shares, settings, leaks == "exact")
+            leak = self.blocks[blocks[index]].leak(dual, shares, settings, leaks == "exact")
             if b.any() and leaks == "estimate":
                 leak = leak / (1 + ratio)
             norms[index] = np.sqrt(norms[index] ** 2 + (leak if settings.by_level else leak.sum()))

@@ -17,20 +17,23 @@
 #define VECTORISED
 #endif
 
+#define MIN(a, b) ((a) < (b) ? (a) : (b))
+#define MAX(a, b) ((a) > (b) ? (a) : (b))
+
 #define LANES 16      /* rows that are put in order side by side */
 #define FEW_LEVELS 32 /* up to here, a quadratic formula without branches beats pooling */
 
 typedef struct {
     int n, r;          /* rows in the tile, and levels */
-    ptrdiff_t stride;  /* from one level to the next in state and anchor; the buffers use n */
+    ptrdiff_t stride;  /* from one level to the next in the states and steps; the buffers use n */
     int ordered;       /* whether quantiles may not cross */
     const void *levels, *y;
-    const void *reach; /* per row: its weight over its step weight */
+    const void *reach; /* per row: its weight, over its step weight if that is uniform */
     const void *scale; /* per row: the factor by which its y and features were multiplied */
-    void *state;
-    const void *anchor;
+    void *state;          /* r levels; with local steps, then the r - 1 rises between them if ordered */
+    const void *steps;    /* local steps only: one for each number of the state */
     void *point, *fitted; /* (r, n) buffers */
-    void *scratch;        /* 3 n + 3 LANES r numbers */
+    void *scratch;        /* 4 n + 3 LANES r numbers */
     int *marks;           /* n + r integers */
 } Tile;
 
@@ -38,22 +41,32 @@ typedef struct {
     double loss, slackness, crossing;
 } RowSums;
 
+/* With p the proximal point of the state:
+ * advance  state += weight * fitted.
+ * reflect  point = step * (2 p - state - fitted), and state -= relax * p.
+ * measure  point = the multipliers. Add to the sums the loss at fitted, with residuals cut off at a cap;
+ *          how far it is from complementary to the multipliers; and its worst crossing.
+ * split    Write out p and the multipliers, without the row scale. */
 typedef struct {
-    void (*shift)(const Tile *);
-    void (*reflect)(const Tile *, double, double);
-    void (*measure)(const Tile *, double, RowSums *);
-    void (*split)(const Tile *, void *, void *);
+    void (*advance)(const Tile *, double weight);
+    void (*reflect)(const Tile *, double relax);
+    void (*measure)(const Tile *, double cap, RowSums *);
+    void (*split)(const Tile *, double step, void *primal, void *dual);
 } RowPasses;
 
 #define REAL float
 #define NAMED(name) name##_single
-#include "row_passes.h"
+#include "isotonic.h"
+#include "uniform_passes.h"
+#include "local_passes.h"
 #undef REAL
 #undef NAMED
 
 #define REAL double
 #define NAMED(name) name##_double
-#include "row_passes.h"
+#include "isotonic.h"
+#include "uniform_passes.h"
+#include "local_passes.h"
 #undef REAL
 #undef NAMED
 

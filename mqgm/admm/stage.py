@@ -1,93 +1,82 @@
 """A stretch of iterations with one working set and one choice of step weights."""
 
-from collections.abc import Callable
-from dataclasses import replace
-
 import numpy as np
-from scipy.linalg.lapack import dpotrf, dtrtri
+from numpy.typing import NDArray
 
 from mqgm.admm._copies import Copies
 from mqgm.admm._iteration import Iteration
+from mqgm.admm._linear import LinearStep
 from mqgm.admm._rows import Rows
-from mqgm.admm.iterate import ORDER, SHAPE, Iterate
+from mqgm.admm.factors import chain_step, shared_step
+from mqgm.admm.iterate import Iterate
 from mqgm.admm.layout import EXOG
+from mqgm.admm.selection import Selection
 from mqgm.admm.steps import Steps
-from mqgm.admm.task import Task
+from mqgm.problem.checks import Floats
 
 # Compiled code returns to Python, where Ctrl-C is noticed, after about this many multiplications.
 SLICE = 2e8
 
 
 class Stage:
-    """The compiled loop sees rows multiplied by their scale, and an objective divided by rho."""
+    """Builds the compiled loop from an iterate in the selection's coordinates, and runs it."""
 
-    def __init__(self, task: Task, iterate: Iterate, steps: Steps) -> None:
-        self.task, self.start, self.steps = task, iterate, steps
-        layout, target, rho, dtype = task.layout, task.target, steps.rho, steps.dtype
-        scale = steps.row_scale.astype(dtype)
-        features = np.empty((len(iterate.columns), task.n), dtype)
-        for block, start, stop in zip(iterate.blocks, iterate.starts, iterate.starts[1:], strict=False):
-            np.multiply(layout.features[layout.span(block)], steps.row_scale, out=features[start:stop])
+    def __init__(self, selection: Selection, start: Iterate, steps: Steps) -> None:
+        self.selection, self.start, self.steps = selection, start, steps
+        task, dtype = selection.task, steps.dtype
+        whole, split = None, start.points.size
+        if steps.anchored:
+            whole = np.empty(split + start.row_points.size)
+            copy_state, row_state = whole[:split].reshape(3, -1, task.r), whole[split:].reshape(-1, task.n)
+        else:
+            copy_state, row_state = np.empty_like(start.points), np.empty(start.row_points.shape, dtype)
 
-        cones: list = [None] * len(iterate.blocks)
-        self.stretch = np.ones((len(features), 1))
-        for index, block in enumerate(iterate.blocks if layout.shapes else ()):
-            if block in layout.shapes:
-                span = slice(*iterate.starts[index : index + 2])
-                cones[index], self.stretch[span, 0] = task.cone(block)
-                features[span] *= self.stretch[span]
-        penalty = task.penalty(iterate.blocks, iterate.columns) / rho * self.stretch.T
-        penalty[2] *= self.stretch[:, 0]
-        points, multipliers = iterate.points / self.stretch, iterate.multipliers * (self.stretch / rho)
+        gram, diagonal = selection.gram(dtype), steps.copies.sum(axis=0)
+        linear: LinearStep
+        if isinstance(steps.rows, float):
+            self.rows = self._uniform_rows(steps.rows, row_state)
+            linear = shared_step(steps.rows * gram, diagonal[:, 0], task.r, dtype)
+        else:
+            self.rows = self._local_rows(steps.rows, row_state)
+            linear = chain_step(selection.features(dtype, False), steps.rows, diagonal, selection.poll)
+        self.copies = self._copies(copy_state)
+        gauge = linear if steps.gauge is None else shared_step(steps.rho * gram, steps.gauge, task.r, dtype)
+        yardstick = task.target.yardstick(steps.rho)
+        self.loop = Iteration(self.rows, self.copies, linear, gauge, start.coef, yardstick, whole)
 
-        penalties = task.penalties(penalty, iterate.starts)
-        kappa = steps.kappa(iterate, points, multipliers, penalties.values(points[0]))
-        kappa[SHAPE] *= [cone is not None for cone in cones]
-        kappa[ORDER] *= layout.strong
-        self.block_kappa = kappa
-        self.kappa = np.repeat(kappa, np.diff(iterate.starts), axis=1)[:, :, None]
-        state = points + multipliers / np.where(self.kappa > 0, self.kappa, np.inf)
-        peaks = np.abs(features / scale).max(axis=1) if layout.strong and layout.shapes else np.zeros(1)
-        level_free = 1 if layout.strong and EXOG in iterate.blocks[:2] else -1
-        self.copies = Copies(penalties, cones, kappa, state, peaks, level_free)
+    def _uniform_rows(self, step: float, state: NDArray) -> Rows:
+        """Each row is multiplied by the root of its weight, and then all have the same step weight."""
+        task, start, dtype = self.selection.task, self.start, self.steps.dtype
+        roots = task.layout.sample.roots
+        np.multiply(start.dual, (-1 / step / roots).astype(dtype), out=state, dtype=dtype)
+        state += start.fitted if task.layout.sample.even else start.fitted * roots
+        features, y = self.selection.features(dtype, True), task.target.y * roots
+        return Rows(features, y, roots / step, roots, task.target.levels, state, task.ordered, step)
 
-        state = np.multiply(iterate.fitted, scale, dtype=dtype)
-        state -= np.multiply(iterate.dual, 1 / (rho * scale), dtype=dtype)
-        reach = layout.sample.weights / (rho * steps.row_scale)
-        ordered = task.settings.noncrossing is True
-        y = target.y * steps.row_scale
-        self.rows = Rows(features, y, reach, scale, target.levels, state, ordered, steps.anchored)
+    def _local_rows(self, steps: NDArray, state: NDArray) -> Rows:
+        task, features = self.selection.task, self.selection.features(self.steps.dtype, False)
+        np.subtract(self.start.row_points, self.start.row_multipliers / steps, out=state)
+        target, weights = task.target, task.layout.sample.weights
+        return Rows(features, target.y, weights, np.ones(task.n), target.levels, state, task.ordered, steps)
 
-        whitener = _whitener(features, self.kappa.sum(axis=0)[:, 0])
-        self.loop = Iteration(self.rows, self.copies, whitener, steps.anchored, target.yardstick(rho))
-        self.work = task.r * (task.n + len(features)) * (len(features) + 20) * (10 if any(cones) else 1)
+    def _copies(self, state: Floats) -> Copies:
+        selection, layout, steps = self.selection, self.selection.task.layout, self.steps.copies
+        np.add(self.start.points, self.start.multipliers / np.where(steps > 0, steps, np.inf), out=state)
+        peaks = np.zeros(1)
+        if layout.strong and any(selection.cones):
+            peaks = np.abs(selection.features(self.steps.dtype, False)).max(axis=1).astype(float)
+        level_free = 1 if layout.strong and EXOG in selection.blocks[:2] else -1
+        return Copies(selection.penalties, selection.cones, steps, state, peaks, level_free)
 
-    def run(self, count: int, interval: int, goal: float, poll: Callable[[], None]) -> Iterate:
-        """Iterate until the accuracy reaches `goal`, at most `count` times."""
-        per_slice = max(int(SLICE / self.work), 1)
-        while not self.loop.run(per_slice, count, interval, goal):
-            poll()
+    def run(self, count: int, interval: int, goal: float) -> Iterate:
+        """Iterate until the accuracy, measured at every `interval`, reaches `goal`: at most `count` times."""
+        selection, (p, r) = self.selection, self.start.coef.shape
+        work = r * (selection.task.n + p) * (p + 20) * (10 if any(selection.cones) else 1)
+        while not self.loop.run(max(int(SLICE / work), 1), count, interval, goal):
+            selection.poll()
         coef, points, excess = self.copies.split()
-        fitted, dual = self.rows.split()
-        dual *= self.steps.rho
-        return replace(
-            self.start,
-            coef=coef * self.stretch,
-            points=np.where(self.kappa > 0, points, coef) * self.stretch,
-            multipliers=excess * (self.kappa * self.steps.rho / self.stretch),
-            fitted=fitted,
-            dual=dual,
+        steps = self.steps.copies
+        moved = self.start._replace(
+            coef=coef, points=np.where(steps > 0, points, coef), multipliers=excess * steps
         )
-
-
-def _whitener(features: np.ndarray, diagonal: np.ndarray) -> np.ndarray:
-    """The inverse Cholesky factor of the linear step's matrix."""
-    matrix = np.zeros((len(features), len(features)), order="F")
-    for start in range(0, features.shape[1], 8192):  # long sums in single precision lose digits
-        piece = features[:, start : start + 8192]
-        matrix += piece @ piece.T
-    matrix.flat[:: len(matrix) + 1] += diagonal
-    factor, failed = dpotrf(matrix, lower=True, overwrite_a=True)
-    if failed:
-        raise FloatingPointError("the linear step is singular: the features are too badly scaled")
-    return dtrtri(factor, lower=True, overwrite_c=True)[0]
+        return moved.with_rows(*self.rows.split())

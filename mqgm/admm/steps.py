@@ -1,69 +1,135 @@
-"""Step weights, and how they follow the iterates."""
+"""Step weights, and how they follow the iterates.
 
-from dataclasses import dataclass, field
-from typing import Any
+A copy converges fastest when its step weight is about the curvature of its part of the objective. The loss
+and the constraints have kinks, so theirs is taken as a multiplier's room over the distance to the kink.
+"""
+
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from mqgm.admm.iterate import Iterate
+from mqgm.admm.iterate import ORDER, PENALTY, SHAPE, Iterate
+from mqgm.admm.schedule import Plan
+from mqgm.admm.selection import Selection
 from mqgm.admm.task import Task
 from mqgm.problem.checks import Floats
 
-LATE = 600
 SINGLE_RESOLUTION = 5e-7  # the least error, in units of the target's scale, that single precision reaches
+RAMP = 40  # a cold start has far to go, so its step weights grow to their full size over this many iterations
+RAMP_START = 0.1
+ROUGH = 1e-2  # the accuracy under which local weights sharpen
+CONES_LEARN, ALL_LEARN = 20, 100  # iterations after which step weights are corrected by how the copies travel
+LOSS_ROOM, LOSS_NEAR, RISE_ROOM, RISE_PUSH, RISE_NEAR = 0.3, 0.1, 0.03, 0.3, 0.01
 
 
-@dataclass(frozen=True, eq=False)
-class Steps:
-    """Row i has the step weight ``rho * row_scale[i]^2``, and a copy of a block has ``rho * kappa``."""
-
+class Steps(NamedTuple):
+    rows: float | NDArray  # one weight for rows of weight 1, or one for each fitted value and rise
+    copies: Floats  # (3, p, r), and zero where there is no such copy
+    # Dual residuals are measured as if rows had the weight `rho`, and coefficients the weights `gauge`.
     rho: float
-    row_scale: Floats
+    gauge: Floats | None  # (p,), or None where these are the weights in use
     dtype: type
     anchored: bool
-    kappas: dict[int, Floats] = field(default_factory=dict)  # by block, where they are already chosen
 
-    @classmethod
-    def choose(cls, task: Task, iterate: Iterate, done: int) -> "Steps":
-        """Weight each row by the inverse of its residuals' size, which is about the loss's curvature there."""
-        target, sample = task.target, task.layout.sample
-        sizes = np.abs(iterate.fitted - target.y.astype(iterate.fitted.dtype)).mean(axis=0, dtype=float)
-        typical = max(float(sample.mean(np.minimum(sizes, 3 * np.median(sizes) + 0.3))), 1e-3)
-        single = task.settings.tol * typical >= SINGLE_RESOLUTION and done < LATE and task.n >= 32
-        single = single and np.abs(target.quantiles).max() < 100 and np.abs(target.y).max() < 1e30
-        return cls(_bounded(1 / typical, iterate), sample.roots, np.float32 if single else np.float64, False)
 
-    def rebalanced(self, before: Iterate, after: Iterate, stretch: Floats, kappa: Floats) -> "Steps":
-        """For the slow end of a solve: even out how far each copy and its multiplier travel."""
-        primal = np.linalg.norm((after.fitted - before.fitted) * self.row_scale)
-        dual = np.linalg.norm((after.dual - before.dual) / self.row_scale)
-        rho = _bounded(_evened(self.rho, primal, dual), after)
-        primals = after.norms((after.points - before.points) / stretch)
-        duals = after.norms((after.multipliers - before.multipliers) * stretch)
-        kappa = _evened(self.rho * kappa, primals, duals) / rho
-        return Steps(
-            rho, self.row_scale, np.float64, True, dict(zip(after.blocks.tolist(), kappa.T, strict=True))
+class StepRule:
+    """The step weights of one solve."""
+
+    def __init__(self, task: Task, cold: bool) -> None:
+        self.task, self.cold = task, cold
+        self.row_factor, self.copy_factors = 1.0, np.ones((3, len(task.allowed)))
+        target = task.target
+        self.may_be_single = task.n >= 32 and abs(target.quantiles).max() < 100 and abs(target.y).max() < 1e30
+
+    def choose(self, selection: Selection, iterate: Iterate, plan: Plan, done: int, accuracy: float) -> Steps:
+        distances = np.abs(iterate.fitted - self.task.target.y.astype(iterate.fitted.dtype))
+        typical = _typical(self.task, distances)
+        single = (
+            self.may_be_single and not plan.late and self.task.settings.tol * typical >= SINGLE_RESOLUTION
         )
+        dtype = np.float32 if single else np.float64
+        wanted = (min(max(done / RAMP, RAMP_START), 1) if self.cold else 1) / typical
+        rho = _bounded(wanted, iterate)
 
-    def kappa(self, iterate: Iterate, points: Floats, multipliers: Floats, penalties: Floats) -> Floats:
-        """The (3, blocks) weights that make each copy and its multiplier equally long."""
-        sizes = iterate.norms(points)
-        pulls = iterate.norms(multipliers)
-        pulls[0] = np.maximum(pulls[0], penalties / (sizes[0] + 1e-300))
-        least = 1e-3 if self.dtype is np.float32 else 1e-11
-        kappa = np.clip(pulls / (sizes + 1e-30), least, 1)
-        kappa[1:] = np.maximum(kappa[1:], 0.03)
-        for index, block in enumerate(iterate.blocks.tolist() if self.kappas else ()):
-            kappa[:, index] = np.clip(self.kappas.get(block, kappa[:, index]), least, 100)
-        return kappa
+        copies, least = np.zeros(iterate.points.shape), rho * (1e-3 if single else 1e-11)
+        coef, gradient = iterate.points[PENALTY], iterate.multipliers.sum(axis=0)
+        copies[PENALTY] = selection.penalties.curvatures(coef, gradient, rho, True) + least
+        if selection.constrained:
+            copies[1:] = _constraint_steps(selection, iterate, rho)
+        factors = self.copy_factors[:, iterate.blocks].repeat(selection.sizes, axis=1)[:, :, None]
+        gauge = None
+        if plan.local or selection.constrained or done > ALL_LEARN:
+            # A stiff copy would hide a residual that the others are slow to remove.
+            gauge = copies[PENALTY, :, 0] * np.minimum(factors[PENALTY, :, 0], 1)
+            gauge += np.minimum((copies[1:, :, 0] * factors[1:, :, 0]).sum(axis=0), 1e-3 * rho)
+
+        rows: float | NDArray = rho * self.row_factor
+        if plan.local:
+            blur = min(max(accuracy / ROUGH, 1e-6), 1) ** 0.5
+            rows = _local_steps(self.task, iterate, distances, typical, blur, dtype)
+            rows *= self.row_factor * rho / wanted
+            copies[PENALTY] = selection.penalties.curvatures(coef, gradient, rho / blur, False) + least
+        return Steps(rows, copies * factors, rho, gauge, dtype, plan.late)
+
+    def learn(self, selection: Selection, before: Iterate, after: Iterate, steps: Steps, done: int) -> None:
+        """Correct each step weight towards that at which a copy and its multiplier travel equally far."""
+        if done >= (CONES_LEARN if selection.constrained else ALL_LEARN):
+            roots = np.sqrt(steps.copies)
+            primal = after.norms((after.points - before.points) * roots)
+            dual = after.norms((after.multipliers - before.multipliers) / np.maximum(roots, 1e-100))
+            change = _evened(primal, dual)
+            if done < ALL_LEARN:
+                change[PENALTY] = 1
+            self.copy_factors[:, after.blocks] = (self.copy_factors[:, after.blocks] * change).clip(1e-8, 1e4)
+        if done >= ALL_LEARN:
+            weights = (
+                steps.rows * self.task.layout.sample.weights if isinstance(steps.rows, float) else steps.rows
+            )
+            primal = np.sqrt(((after.row_points - before.row_points) ** 2 * weights).sum(dtype=float))
+            dual = np.sqrt(((after.row_multipliers - before.row_multipliers) ** 2 / weights).sum(dtype=float))
+            self.row_factor = float(np.clip(self.row_factor * _evened(primal, dual), 1e-8, 1e2))
 
 
-def _evened(step: Any, primal: Any, dual: Any) -> Any:
-    """Move a step weight half of the way, in logarithms, to the ratio of the distances travelled."""
-    return step * np.clip((dual + 1e-100) / (step * primal + 1e-100), 1 / 9, 9) ** 0.5
+def _evened(primal: Any, dual: Any) -> Any:
+    """Half of the way, in logarithms, and no more than threefold."""
+    return np.clip((dual + 1e-100) / (primal + 1e-100), 1 / 9, 9) ** 0.5
+
+
+def _typical(task: Task, distances: NDArray) -> float:
+    """The size of a residual, outliers aside. Its inverse is about the curvature of many rows' loss."""
+    sizes = distances.sum(axis=0) / task.r
+    middle = np.partition(sizes, task.n // 2)[task.n // 2]
+    return max(float(task.layout.sample.mean(np.minimum(sizes, 3 * middle + 0.3))), 1e-3)
 
 
 def _bounded(rho: float, iterate: Iterate) -> float:
     """A fit through every row has tiny multipliers. Too large a weight would round them away."""
-    most = 1e4 * np.linalg.norm(iterate.dual) / (np.linalg.norm(iterate.fitted) + np.sqrt(iterate.dual.size))
-    return max(min(float(rho), float(most)), 1e-5)
+    dual, fitted = iterate.dual.ravel(), iterate.fitted.ravel()
+    most = 1e4 * float(dual @ dual) ** 0.5 / (float(fitted @ fitted) ** 0.5 + len(dual) ** 0.5)
+    return max(min(rho, most), 1e-5)
+
+
+def _local_steps(
+    task: Task, iterate: Iterate, distances: NDArray, typical: float, blur: float, dtype: type
+) -> NDArray:
+    """`blur` falls from 1 with the error, and lets the weights differ more and more."""
+    weights, r = task.layout.sample.weights.astype(dtype), task.r
+    steps = np.empty(iterate.row_points.shape, dtype)
+    room = task.target.levels[:, None].astype(dtype) * weights - iterate.row_multipliers[:r]
+    np.minimum(room, weights - room, out=room)
+    np.maximum(room, 0, out=room)
+    room += LOSS_ROOM * blur * weights
+    np.divide(room, distances + LOSS_NEAR * blur * typical, out=steps[:r])
+    pushes = RISE_PUSH * iterate.row_multipliers[r:] + RISE_ROOM * blur * weights
+    np.divide(pushes, iterate.row_points[r:] + RISE_NEAR * blur * typical, out=steps[r:])
+    return steps
+
+
+def _constraint_steps(selection: Selection, iterate: Iterate, rho: float) -> Floats:
+    """The (2, p, 1) weights that make each constrained copy about as long as its multiplier."""
+    steps = iterate.norms(iterate.multipliers[1:]) / (iterate.norms(iterate.points[1:]) + 1e-30)
+    steps = steps.clip(0.03 * rho, rho)
+    steps[SHAPE - 1] *= [cone is not None for cone in selection.cones]
+    steps[ORDER - 1] *= selection.task.layout.strong
+    return steps.repeat(selection.sizes, axis=1)[:, :, None]

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mqgm.admm.blocks import Sample
+from mqgm.admm.factors import PIECE
 from mqgm.problem.checks import Floats
 
 # A residual counts towards the yardstick up to this many typical deviations, or one outlier would make
@@ -17,7 +18,8 @@ class Yardstick(NamedTuple):
 
     cap: float
     floor: float  # under the objective: a thousandth of that of the intercepts alone
-    dual_size: float  # the squared length of typical multipliers
+    dual_size: float  # the squared length of typical multipliers, over the step weight
+    leeway: float  # how much of a dual residual goes unfelt, since many rows make the loss look smooth
     crossing: float  # the crossing allowed at a tolerance of 1
 
 
@@ -47,7 +49,7 @@ class Target:
         sums = np.r_[0, np.cumsum((weights * capped)[order])]
         lower, cut = sums[np.searchsorted(ordered, self.quantiles)], np.clip(self.quantiles, -CAP, CAP)
         self.null_loss = float((levels * (sums[-1] - cut * below[-1]) - (lower - cut * under)).sum())
-        self.slope = float(np.minimum(levels, 1 - levels).sum())
+        self._dual_size = 4 * sample.n * float((np.minimum(levels, 1 - levels) ** 2).sum())
         self.deviation = float(np.sqrt(sample.mean((self.y - sample.mean(self.y)) ** 2)))
 
     def same_units(self, other: "Target") -> bool:
@@ -65,14 +67,15 @@ class Target:
     def loss(self, fitted: Floats) -> float:
         """The pinball loss of (r, n) fitted values."""
         total = 0.0
-        for level, values in zip(self.levels, fitted, strict=True):
-            residual = self.y - values
-            total += self.sample.weights @ (level * residual - np.minimum(residual, 0))
+        for start in range(0, len(self.y), PIECE):
+            rows = slice(start, start + PIECE)
+            residuals, weights = self.y[rows] - fitted[:, rows], self.sample.weights[rows]
+            above = np.maximum(residuals, 0)
+            total += self.levels @ (above @ weights) + (1 - self.levels) @ ((above - residuals) @ weights)
         return float(total)
 
     def yardstick(self, rho: float) -> Yardstick:
-        """For the objective divided by `rho`."""
-        dual_size = self.sample.n * float((np.minimum(self.levels, 1 - self.levels) ** 2).sum())
+        leeway = min(max(self.sample.n / 20, 1), 40)
         return Yardstick(
-            CAP, 1e-3 * self.null_loss / rho, 4 * dual_size / rho**2, 10 * min(self.deviation, 3)
+            CAP, 1e-3 * self.null_loss, self._dual_size / rho, leeway, 10 * min(self.deviation, 3)
         )

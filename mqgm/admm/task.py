@@ -7,7 +7,7 @@ from mqgm.admm._penalty import Penalties
 from mqgm.admm.layout import FIRST_TERM, Layout
 from mqgm.admm.settings import Settings
 from mqgm.admm.target import Target
-from mqgm.problem.checks import Floats, Indices
+from mqgm.problem.checks import Floats, Indices, Mask
 
 
 class Task:
@@ -19,17 +19,18 @@ class Task:
     def __init__(self, layout: Layout, target: Target, settings: Settings, weights: Floats) -> None:
         self.layout, self.target, self.settings = layout, target, settings
         self.n, self.r = layout.sample.n, len(target.levels)
+        self.ordered = settings.noncrossing is True and self.r > 1
         self.unit = layout.sample.unit * target.scale
         self.weights = np.concatenate([np.ones(FIRST_TERM), weights])
         self.allowed = np.isfinite(self.weights) & (layout.sizes > 0)
         # A block with a coefficient that no norm covers is never zero, so it never leaves the working set.
-        uncovered = np.concatenate([[0], np.cumsum(layout.penalty(settings)[0] == 0)])
-        self.permanent = self.allowed & ((np.diff(uncovered[layout.starts]) > 0) | (self.weights == 0))
+        self.permanent = self.allowed & (layout.uncovered(settings) | (self.weights == 0))
+        self.optional = self.allowed & ~self.permanent
         self._cones: dict[int, tuple[Cone | None, Floats]] = {}
 
     def penalty(self, blocks: Indices, columns: Indices) -> Floats:
         """The (3, p) weights of some blocks' penalties."""
-        weights = np.repeat(self.weights[blocks] / self.layout.sample.unit, self.layout.sizes[blocks])
+        weights = (self.weights[blocks] / self.layout.sample.unit).repeat(self.layout.sizes[blocks])
         penalty = self.layout.penalty(self.settings).take(columns, axis=1) * weights
         penalty[2] *= self.target.scale
         return penalty
@@ -37,15 +38,17 @@ class Task:
     def penalties(self, penalty: Floats, starts: Indices) -> Penalties:
         return Penalties(penalty[0], penalty[1], penalty[2], starts, self.r, self.settings.by_level)
 
-    def scores(self, dual: Floats, leaks: str | None = None) -> Floats:
-        """Each block's dual norm: above 1, it should not be zero. Blocks that cannot enter get 0."""
-        norms = (
-            self.layout.dual_norms(dual, self.settings, self.allowed, leaks).max(axis=1)
-            * self.layout.sample.unit
-        )
-        return np.divide(
-            norms, self.weights, out=np.zeros_like(norms), where=self.allowed & (self.weights > 0)
-        )
+    def scores(self, dual: Floats, wanted: Mask | None = None, leaks: str | None = None) -> Floats:
+        """Each block's dual norm: above 1, it should not be zero. Blocks not `wanted` or weightless get 0."""
+        wanted = self.allowed if wanted is None else wanted
+        blocks, scores = (wanted & (self.weights > 0)).nonzero()[0], np.zeros(len(wanted))
+        if len(blocks):
+            norms = self.layout.dual_norms(dual, self.settings, blocks, leaks).max(axis=1)
+            scores[blocks] = norms * self.layout.sample.unit / self.weights[blocks]
+        return scores
+
+    def __getstate__(self) -> dict:
+        return vars(self) | {"_cones": {}}  # compiled objects cannot be pickled
 
     def cone(self, block: int) -> tuple[Cone | None, Floats]:
         """A shaped block's cone, and the factors by which its coefficients are stretched.

@@ -1,19 +1,18 @@
-"""The outer loop: which terms to iterate on, and when to stop."""
+"""The outer loop: stages on a working set of terms, until no other term should enter."""
 
 from collections.abc import Callable
 from typing import NamedTuple
 
-import numpy as np
-
 from mqgm.admm.iterate import Iterate
+from mqgm.admm.schedule import plan
+from mqgm.admm.screen import Screen
+from mqgm.admm.selection import Selection
 from mqgm.admm.stage import Stage
-from mqgm.admm.steps import LATE, Steps
+from mqgm.admm.steps import StepRule
 from mqgm.admm.task import Task
-from mqgm.problem.checks import Indices
 
-FIRST_STAGE = 10  # iterations; each later stage doubles the total
-FIRST_TERMS = 6  # the most that may enter at once, until the working set is larger than this
 SETTLED = 200  # iterations after which no term leaves, so that the working set cannot cycle
+TRUSTED = 0.1  # the accuracy at which multipliers are good enough to drop a term by
 
 
 class Outcome(NamedTuple):
@@ -24,41 +23,40 @@ class Outcome(NamedTuple):
 
 def minimise(task: Task, iterate: Iterate, accuracy: float, limit: int, poll: Callable[[], None]) -> Outcome:
     """Improve an iterate, whose `accuracy` on its own working set is known, for up to `limit` iterations."""
-    tol, done = task.settings.tol, 0
-    stage = None
+    tol, done, cleaned = task.settings.tol, 0, False
+    screen, rule, selection = Screen(task), StepRule(task, cold=not accuracy), None
     while True:
-        blocks, excess = _revised(task, iterate, prune=0 < done < SETTLED and accuracy > tol)
-        accuracy = max(accuracy, excess)
-        if accuracy <= tol or done >= limit:
-            return Outcome(iterate, done, accuracy)
+        finished = accuracy <= tol or done >= limit
+        blocks, excess = screen.revise(iterate, finished, prune=done < SETTLED and tol < accuracy < TRUSTED)
+        if done >= limit:
+            return Outcome(iterate, done, max(accuracy, excess))
+        if max(accuracy, excess) <= tol:
+            if cleaned or not done or not (needless := screen.needless(iterate)).any():
+                return Outcome(iterate, done, max(accuracy, excess))
+            blocks, cleaned = iterate.blocks[~needless], True
         poll()
-        if stage and done >= LATE:
-            steps = stage.steps.rebalanced(stage.start, iterate, stage.stretch, stage.block_kappa)
-            count, goal = done // 6, max(tol, accuracy / 10)
-        else:
-            steps = Steps.choose(task, iterate, done)
-            count, goal = max(done, FIRST_STAGE), tol
-        before = iterate.on(task, blocks)
-        stage = Stage(task, before, steps)
-        iterate = stage.run(min(count, limit - done), 10 if done < 300 else 25, goal, poll)
-        done += stage.loop.count
-        accuracy = stage.loop.accuracy
+        if selection is None or not iterate.is_on(blocks):
+            iterate = iterate.on(task, blocks)
+            selection = Selection(task, iterate, poll)
+        iterate, count, accuracy = _stage(selection, rule, iterate, done, limit, accuracy)
+        done += count
 
 
-def _revised(task: Task, iterate: Iterate, prune: bool) -> tuple[Indices, float]:
-    """The next working set, and by how much the terms outside the present one break optimality."""
-    inside = np.zeros(len(task.allowed), bool)
-    inside[iterate.blocks] = True
-    if not prune and (inside == task.allowed).all():
-        return iterate.blocks, 0.0
-    scores = task.scores(iterate.dual)
-    scores[task.permanent] = np.inf
-    outside = np.where(inside, 0, scores)
-    entering = np.flatnonzero(outside > 1 + task.settings.tol)
-    room = max(FIRST_TERMS, len(iterate.blocks))
-    if len(entering) > room:
-        entering = entering[np.argpartition(-outside[entering], room)[:room]]
-    if prune:
-        inside[iterate.blocks] = (iterate.norms(iterate.coef) > 0) | (scores[iterate.blocks] > 0.9)
-    inside[entering] = True
-    return np.flatnonzero(inside | task.permanent), float(outside.max()) - 1
+def _stage(
+    selection: Selection, rule: StepRule, iterate: Iterate, done: int, limit: int, accuracy: float
+) -> Outcome:
+    task, tol = selection.task, selection.task.settings.tol
+    kind = plan(task, len(iterate.columns), done)
+    before = iterate.with_rises(task) if kind.local else iterate.without_rises()
+    if task.layout.shapes:
+        before = before.stretched(selection.stretch)
+    steps = rule.choose(selection, before, kind, done, accuracy)
+    stage = Stage(selection, before, steps)
+    # Anchoring pays when it is restarted after each good gain.
+    after = stage.run(
+        min(kind.count, limit - done), kind.interval, max(tol, accuracy / 10) if kind.late else tol
+    )
+    count, accuracy = stage.loop.count, stage.loop.accuracy
+    if accuracy > tol:
+        rule.learn(selection, before, after, steps, done + count)
+    return Outcome(after.stretched(1 / selection.stretch) if task.layout.shapes else after, count, accuracy)

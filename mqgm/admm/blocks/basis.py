@@ -19,19 +19,17 @@ class BasisBlock(Block):
 
     def __init__(self, features: Floats, sample: Sample, centre: bool = True, rotate: bool = True) -> None:
         self.given, self.kept = features, sample.kept
-        features = sample.take(features)
-        mean = sample.mean(features) if centre else np.zeros(features.shape[1])
-        centred = features - mean
-        directions, self.lengths = (_principal_axes if rotate else _own_axes)(centred, mean, sample)
+        centred = np.array(sample.take(features).T, order="C")  # long rows, for speed
+        mean = sample.mean(centred.T) if centre else np.zeros(len(centred))
+        centred -= mean[:, None]
+        directions, self.lengths = (_principal_axes if rotate else _own_axes)(centred.T, mean, sample)
         self.decoder = directions / self.lengths
-        self.features = self.decoder.T @ centred.T
+        self.features = self.decoder.T @ centred
         self.offset = mean @ self.decoder
 
     def penalty(self, settings: Settings) -> Floats:
-        weights = np.zeros((3, len(self.lengths)))
-        weights[0] = settings.lambda1 / self.lengths
-        weights[2] = settings.lambda2 / self.lengths**2
-        return weights
+        reach = 1 / self.lengths
+        return np.array([settings.lambda1 * reach, 0 * reach, settings.lambda2 * reach * reach])
 
     def decode(self, coef: Floats) -> Floats:
         return self.decoder @ coef
@@ -58,7 +56,7 @@ def _own_axes(features: Floats, mean: Floats, sample: Sample) -> tuple[Floats, F
 
 def _principal_axes(centred: Floats, mean: Floats, sample: Sample) -> tuple[Floats, Floats]:
     """The right singular vectors and singular values that are not rounding error."""
-    weighted = centred * sample.roots[:, None]
+    weighted = centred if sample.even else centred * sample.roots[:, None]
     n, m = weighted.shape
     if 0 < m < min(n, 64):
         squares, directions, failed = dsyev(weighted.T @ weighted)

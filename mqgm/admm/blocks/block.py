@@ -20,6 +20,7 @@ class Sample:
         self.unit = float(sample_weight.sum() / self.n)
         self.weights = sample_weight[self.kept] / self.unit
         self.roots = np.sqrt(self.weights)
+        self.even = bool((self.weights == 1).all())
 
     def take(self, array: Floats) -> Floats:
         return array if self.whole else array[self.kept]
@@ -56,7 +57,7 @@ class Block(ABC):
         return np.zeros(len(dual))
 
     def magnitudes(self) -> Floats:
-        """Per feature, the size of the numbers that were summed to make it: its rounding error grows with it."""
+        """Per feature, the size of the numbers that were summed to make it, which sets its rounding error."""
         return np.abs(self.features).max(axis=1) + np.abs(self.offset)
 
     def slope_changes(self) -> Floats | None:

@@ -1,0 +1,6 @@
+from numpy.typing import NDArray
+
+class LinearStep: ...
+
+class SharedStep(LinearStep):
+    def __init__(self, inverse: NDArray, r: int) -> None: ...

@@ -1,0 +1,32 @@
+"""What kind of stage comes next, and how long it runs."""
+
+from typing import NamedTuple
+
+from mqgm.admm.task import Task
+
+FIRST_STAGE = 10  # iterations
+FIRST_LOCAL = 20  # iterations before local steps, whose weights need a rough answer
+LOCAL_STAGE = 15
+LATE = 300  # iterations after which a solve is a hard one: it goes on in double precision, and anchored
+LARGEST_CHAIN = 3e9  # r p^3: a larger local factorisation would keep Ctrl-C waiting
+
+
+class Plan(NamedTuple):
+    local: bool  # whether each fitted value has a step weight of its own
+    late: bool
+    count: int  # the most iterations
+    interval: int  # between measurements
+
+
+def plan(task: Task, p: int, done: int) -> Plan:
+    """Local steps need far fewer iterations, but are dear to factorise. They start once as much work has
+    been done without them, and no stage is much shorter than its own set-up.
+    """
+    uniform_cost = p * (1 + p / task.n) / (3 * task.r)  # in iterations
+    local_cost = p / 3 + 1.5 * p * p / task.n
+    late = done >= LATE
+    if done >= max(FIRST_LOCAL, min(local_cost, LATE)) and task.r * p**3 <= LARGEST_CHAIN:
+        count = max(done // 4, LOCAL_STAGE, min(local_cost / 2, done))
+        return Plan(True, late, int(count), 25 if late else 5)
+    count = max(done // 4 if late else done // 2, FIRST_STAGE, min(uniform_cost, 2 * FIRST_STAGE))
+    return Plan(False, late, int(count), 25 if late else 10)
