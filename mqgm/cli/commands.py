@@ -30,6 +30,13 @@ CsvFile = Annotated[
 Style = Annotated[Format, typer.Option("--format", help="How to print the result.")]
 Levels = Annotated[str | None, typer.Option(metavar="LEVELS", help="The levels, as in 0.05,0.5,0.95.")]
 Seed = Annotated[int, typer.Option(metavar="N", min=0, help="One seed gives one result.")]
+BurnIn = Annotated[int | None, typer.Option(metavar="N", min=0, help="Sweeps before the first draw.")]
+Thin = Annotated[int | None, typer.Option(metavar="N", min=1, help="Sweeps between draws.")]
+
+
+def _sampler(seed: int, burn_in: int | None, thin: int | None) -> dict[str, int]:
+    options = {"random_state": seed, "burn_in": burn_in, "thin": thin}
+    return {name: value for name, value in options.items() if value is not None}
 
 
 def _show_version(asked: bool) -> None:
@@ -169,6 +176,8 @@ def sample(
         ),
     ] = None,
     seed: Seed = 0,
+    burn_in: BurnIn = None,
+    thin: Thin = None,
     out: CsvFile = None,
     style: Style = Format.csv,
 ) -> None:
@@ -177,7 +186,8 @@ def sample(
     from mqgm.cli.queries import open_model, sampled_rows
 
     require_writable(out)
-    write_frame(sampled_rows(*open_model(model, "sample"), n, given or [], seed), style, out)
+    rows = sampled_rows(*open_model(model, "sample"), n, given or [], _sampler(seed, burn_in, thin))
+    write_frame(rows, style, out)
 
 
 @app.command()
@@ -191,6 +201,8 @@ def impute(
         typer.Option(metavar="N", min=1, help="Stack N random fillings, in place of the best one."),
     ] = None,
     seed: Seed = 0,
+    burn_in: BurnIn = None,
+    thin: Thin = None,
     out: CsvFile = None,
 ) -> None:
     """Print the table with the gaps in the model's columns filled, and all else as it was."""
@@ -200,7 +212,8 @@ def impute(
     require_writable(out, table)
     saved = open_model(model, "impute")
     source = reading.load(table, every_row=True)
-    write_filled(source, fillings(*saved, source, draws, seed), out, numbered=draws is not None)
+    filled = fillings(*saved, source, draws, _sampler(seed, burn_in, thin))
+    write_filled(source, filled, out, numbered=draws is not None)
 
 
 @app.command()

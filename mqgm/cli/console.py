@@ -9,6 +9,8 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+from mqgm.cli.wording import in_flags
+
 _PATIENCE = 1.5  # seconds
 
 
@@ -20,14 +22,6 @@ def printable(text: str) -> str:
 
 def say(message: str) -> None:
     print(printable(in_flags(message)), file=sys.stderr)
-
-
-def in_flags(message: str) -> str:
-    """The library's messages serve Python too. Here they name each option as the commands spell it."""
-    message = re.sub(r" \(\w+= in Python\)", "", message)
-    message = re.sub(r"\(--lags, or mqgm.timeseries\)", "(--lags) or use `mqgm granger`", message)
-    message = re.sub(r", (keep one row in \d+), or give every row sample_weight=\S+", r", or \1.", message)
-    return re.sub(r"\buse missing='(\w+)'", r"use --missing \1", message)
 
 
 def use_utf8() -> None:
@@ -93,6 +87,7 @@ def notes_on_stderr() -> Iterator[None]:
     logger.setLevel(logging.INFO)
     try:
         with warnings.catch_warnings():
+            warnings.simplefilter("always", UserWarning)  # these are output, whatever PYTHONWARNINGS says
             warnings.showwarning = lambda message, *_, **__: _notes.add("warning", str(message))
             yield
         show_notes()

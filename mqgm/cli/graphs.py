@@ -9,11 +9,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mqgm.cli.console import in_flags, notes_so_far, working
+from mqgm.cli.console import notes_so_far, working
 from mqgm.cli.options import Columns, Format
 from mqgm.cli.output import write_frame
 from mqgm.cli.recipe import Recipe
 from mqgm.cli.selection import choose_recipe
+from mqgm.cli.wording import in_flags
 from mqgm.io.messages import counted, quoted
 from mqgm.io.table import Table
 

@@ -74,6 +74,8 @@ class Fitting:
     ] = None
     basis: Annotated[str | None, _fitting("rbf, bspline, linear, smoothing_spline or rkhs.", "NAME")] = None
     lambda1: Annotated[str | None, _fitting("The penalty: auto, cv, stars or a number.", "VALUE")] = None
+    tol: Annotated[float | None, _fitting("The solver's relative accuracy.", "VALUE")] = None
+    max_iter: Annotated[int | None, _fitting("The limit on its iterations.", "N", min=1)] = None
     jobs: Annotated[int | None, _fitting("How many cores to use (all).", "N", min=1)] = None
     seed: Annotated[int | None, _fitting("The random seed (0).", "N", min=0)] = None
     checkpoint: Annotated[
@@ -90,6 +92,8 @@ class Fitting:
             "--quantiles": ("quantiles", None if self.quantiles is None else levels(self.quantiles)),
             "--basis": ("basis", self.basis),
             "--lambda1": ("lambda1", lambda1),
+            "--tol": ("tol", self.tol),
+            "--max-iter": ("max_iter", self.max_iter),
             "--jobs": ("n_jobs", self.jobs),
             "--seed": ("random_state", self.seed),
             "--checkpoint": ("checkpoint", self.checkpoint and str(self.checkpoint)),

@@ -23,7 +23,7 @@ def open_model(path: Path, method: str) -> tuple[Any, Recipe]:
     model = mqgm.load(path / "model.mqgm" if path.is_dir() else path)
     if not hasattr(model, method):
         source = "fit" if method in ("sample", "impute") else "granger"
-        raise ValueError(f"{path} holds a {type(model).__name__}, which has no {method}: use `mqgm {source}`")
+        raise ValueError(f"the {type(model).__name__} in {path} has no {method}: use `mqgm {source}`")
     exog = dict(zip(map(str, model._exog["labels"]), model._exog["categories"], strict=True))
     from_python = {"nodes": list(getattr(model, "feature_names_in_", [])), "lags": getattr(model, "lags", 0)}
     try:
@@ -107,7 +107,9 @@ def _cut(runs: np.ndarray, gone: Mask) -> Indices:
     return stretch.groupby([runs, stretch]).ngroup().to_numpy()
 
 
-def sampled_rows(model: Any, recipe: Recipe, n: int, assignments: list[str], seed: int) -> pd.DataFrame:
+def sampled_rows(
+    model: Any, recipe: Recipe, n: int, assignments: list[str], sampler: dict[str, int]
+) -> pd.DataFrame:
     names = recipe.names or [f"x{index}" for index in range(model.n_features_in_)]
     texts = given_texts(assignments, [*names, *recipe.exog])
     fixed = exog_labelled(model, given_exog(recipe, texts, 1), slice(None))
@@ -116,12 +118,12 @@ def sampled_rows(model: Any, recipe: Recipe, n: int, assignments: list[str], see
         for name, text in texts.items()
         if name not in recipe.exog
     }
-    rows = model.sample(n, given=given or None, exog=fixed, random_state=seed)
+    rows = model.sample(n, given=given or None, exog=fixed, **sampler)
     return pd.DataFrame(np.asarray(rows), columns=names)
 
 
 def fillings(
-    model: Any, recipe: Recipe, table: Table, draws: int | None, seed: int
+    model: Any, recipe: Recipe, table: Table, draws: int | None, sampler: dict[str, int]
 ) -> list[dict[str, Floats]]:
     """For each draw, the model's columns with their gaps filled, under the table's names for them."""
     recipe, values, exog = model_inputs(model, recipe, table)
@@ -141,7 +143,7 @@ def fillings(
             labelled(model, values[rows]),
             exog=exog_labelled(model, exog, rows),
             n_draws=draws,
-            random_state=seed,
+            **sampler,
         )
         results[:, rows] = np.asarray(filled)[..., : len(recipe.nodes)]
 

@@ -1,12 +1,14 @@
 """Which of a table's columns become nodes, and why the others do not."""
 
 import logging
+import re
 
 import numpy as np
 
 from mqgm.cli.clock import is_numeric_date, tells_time, words_of
 from mqgm.cli.options import Columns
 from mqgm.cli.recipe import Recipe
+from mqgm.io.cells import amount
 from mqgm.io.column import Column
 from mqgm.io.layout import SUMMARY
 from mqgm.io.messages import counted, listed, quoted
@@ -19,6 +21,11 @@ _SURE_IDENTIFIERS |= {"barcode", "ean", "isbn"}
 _LIKELY_IDENTIFIERS = {"index", "idx", "row", "obs", "no", "nr", "number", "key", "code", "serial", "case"}
 _LIKELY_IDENTIFIERS |= {"record", "sample", "subject", "patient", "participant", "respondent", "unnamed"}
 _LIKELY_IDENTIFIERS |= {"phone", "telephone", "sku", "account", "invoice"}
+_SUBJECTS = r"(subj(ect)?|patient|participant|respondent)"
+_NAMED_IDENTIFIER = re.compile(
+    rf"{_SUBJECTS}(no|nr)?|seqn|({_SUBJECTS}|user|cust(omer)?|client|person|student|emp(loyee)?|hh|household"
+    r"|case|record|sample|item|order|product|store|site|station|object|row)id"
+)
 _RUN_NAMES = {"series", "run", "trial", "replicate", "trajectory", "episode", "session"}
 
 
@@ -59,6 +66,9 @@ def choose_recipe(
             reason,
             _way_back(reason, table, names, bool(lags and not series)),
         )
+
+    for name in left_out.get("text", []):
+        _warn_of_lost_numbers(table, table.columns[name])
 
     if drops_rows:
         nodes = _without_gap_ridden(nodes, kept=set(parts))
@@ -137,7 +147,9 @@ def _reason_to_leave_out(column: Column, *, first: bool) -> str | None:
     distinct = len(np.unique(known)) == len(known)
     likely = not words or words[-1] in _LIKELY_IDENTIFIERS or words[0] == "unnamed"
     serial = column.name.lower().endswith("id") and (np.diff(known) > 0).all()
-    if sure or serial or (distinct and likely):
+    # A column called "patient" may also say who is one.
+    named = _NAMED_IDENTIFIER.fullmatch("".join(words)) and len(np.unique(known)) > 2
+    if sure or serial or named or (distinct and likely):
         return "identifiers"
     counts_rows = len(known) > 4 and (np.diff(known) == 1).all() and (first or known[0] in (0, 1))
     return "row numbers" if counts_rows else None
@@ -145,11 +157,28 @@ def _reason_to_leave_out(column: Column, *, first: bool) -> str | None:
 
 def _way_back(reason: str, table: Table, names: list[str], may_be_runs: bool) -> str:
     columns = [table.columns[name] for name in names]
-    if reason == "text" and any(1 < len(set(column.labels())) <= len(table) / 10 for column in columns):
+    if reason == "text" and any(
+        1 < len({*column.labels()} - {None}) <= len(table) / 10 for column in columns
+    ):
         runs = "; --series COL keeps lags within them" if may_be_runs else ""
         return f" (--exog COL adjusts for categories{runs})"
     numeric = any(column.numbers is not None and not column.missing.all() for column in columns)
     return " (--keep COL overrides this)" if numeric else ""
+
+
+def _warn_of_lost_numbers(table: Table, column: Column) -> None:
+    """Measurements that mostly have a suffix, or mostly read "below limit", would pass for labels."""
+    rows = np.flatnonzero(~column.missing)[:2000]
+    cells = column.written()[rows].tolist()
+    numbers = np.array([amount(cell) is not None for cell in cells])
+    if not numbers.all() and numbers.mean() > 0.1:
+        word = int(numbers.argmin())
+        logger.warning(
+            "column %s has numbers, but is left out for its text, such as %s in line %d",
+            quoted(column.name),
+            quoted(cells[word]),
+            table.lines[rows[word]],
+        )
 
 
 def _without_gap_ridden(nodes: list[Column], kept: set[str]) -> list[Column]:

@@ -19,6 +19,7 @@ from mqgm.view.names import display_names, visible, with_lag
 from mqgm.view.portrait import Network, Regressions
 from mqgm.view.subjects import network_of, regressions_of
 
+_ROOM = 560  # points across, into which a small graph may spread
 _MOST_DRAWN = 1000  # edges in the picture of the graph
 _DOTS = 60_000  # in all the fans together, though each has from 200 to 1000
 
@@ -76,7 +77,8 @@ def _settings(model: Any) -> dict[str, str]:
 def _graph(network: Network) -> dict[str, Any]:
     pairs = network.by_pair()
     drawn = pairs.strongest(_MOST_DRAWN)
-    canvas = natural_canvas(drawn, 11 if len(drawn.labels) > 40 else 15)
+    canvas = natural_canvas(drawn, 11)
+    canvas *= np.clip(_ROOM / canvas[0], 1, 1.35)
     ends = [tuple(pair) for pair in network.ends.tolist()]
     first = {pair: index for index, pair in reversed(list(enumerate(ends)))}
     return {

@@ -27,6 +27,8 @@ def recipe(frame, **options):
         ("Order date", 45000 + 3 * COUNT),
         ("PatientID", COUNT // 2),
         ("sample_no", RNG.permutation(100)),
+        ("userid", RNG.permutation(100)),
+        ("Subject", 308 + COUNT // 10),
         ("n", COUNT + 1),
         ("id_client", RNG.permutation(100)),
         ("ts", 1_700_000_000 + 60 * COUNT),
@@ -45,6 +47,17 @@ def test_left_out_with_a_note(name, values, caplog):
 @pytest.mark.parametrize("name", ["NO", "index", "lipid", "humid", "days to date", "sample"])
 def test_measurements_with_suspicious_names_stay(name):
     assert name in recipe(BASE.assign(**{name: COUNT % 17})).nodes
+
+
+def test_a_mark_of_who_is_a_patient_stays():
+    assert "patient" in recipe(BASE.assign(patient=COUNT % 2)).nodes
+
+
+def test_numbers_among_more_text_are_not_lost_in_silence(caplog):
+    table = BASE.assign(pay=[f"{k}k" if k % 3 else str(k) for k in COUNT], who="p1")
+    assert recipe(table).nodes == list(BASE)
+    (warning,) = (record.message for record in caplog.records if record.levelname == "WARNING")
+    assert "'pay' has numbers, but is left out for its text, such as '1k' in line 3" in warning
 
 
 def test_keep_overrides():
