@@ -78,7 +78,7 @@ class SeriesEstimator(LaggedPictureMixin, SaveMixin, TableEstimator):
         past = [lag_name(label, lag + 1) for lag in range(lags) for label in table.labels]
         targets = tuple(range(lags * d, (lags + 1) * d))
         task = Task(rows.take(order), (*past, *table.labels), lags * d, targets, lagged=True)
-        return Lagged(task, table, coding, kept, notes)
+        return Lagged(task, table, coding, kept, notes + _wandering_notes(task))
 
     def _keep_graph(self, links: Sequence[Mapping[int, Link]], scores: Floats) -> None:
         """Store each target's links by input column, and the (targets, input columns) scores."""
@@ -133,6 +133,22 @@ class SeriesEstimator(LaggedPictureMixin, SaveMixin, TableEstimator):
         if not Timeline.of(history, len(values), 1, None).has_past[len(values) - lags + 1 :].all():
             raise ValueError(f"the index of history jumps within its last {lags} rows")
         return recent.ravel()
+
+
+def _wandering_notes(task: Task) -> list[Note]:
+    """Two series that never return to a level seem related more often than the tests allow for."""
+    values, d = task.rows.values, len(task.targets)
+    before, after = values[:, :d], values[:, -d:]
+    span = np.ptp(np.vstack([before, after]), axis=0)
+    unit = np.where(span > 0, span, 1)
+    # Von Neumann's ratio is about 2 (1 - rho). For a random walk, n times it is rarely above 40.
+    steps, spread = (((after - before) / unit) ** 2).mean(axis=0), (after / unit).var(axis=0)
+    wandering = np.flatnonzero(steps < min(40 / len(values), 0.2) * spread)
+    text = (
+        f"Columns {listed(task.target_names[j] for j in wandering)} wander like random walks or trends, so "
+        "weak links between them may be false. Fit their differences, or give the time as exog."
+    )
+    return [Note(text)] if len(wandering) > 1 else []
 
 
 def mean_loss(losses: Floats, inputs: Floats) -> float:

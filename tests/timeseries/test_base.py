@@ -111,6 +111,11 @@ def test_constant_repeated_and_many_columns(model, frame):
     assert model.fit(np.random.default_rng(0).normal(size=(15, 20))).adjacency_.sum() <= 8
 
 
+def test_random_walks_are_named(model, frame):
+    with pytest.warns(UserWarning, match="'a', 'e' wander like random walks"):
+        model.fit(frame[["a", "b"]].assign(a=frame["a"].cumsum(), e=frame["d"].cumsum()))
+
+
 def test_one_series_is_an_autoregression(model, frame):
     assert model.fit(frame[["d"]]).lag_adjacency_.all()
     assert model.edges_.empty
