@@ -29,6 +29,7 @@ _CURRENCY = (
     r"(?:[A-Z]{0,2}\$|[£¥฿\u20a0-\u20bf\uffe0\uffe1\uffe5]|kr\.?|Rs\.?|Rp|Ft|zł|Kč|円|元"
     r"|USD|EUR|GBP|CHF|JPY|CNY|INR|CAD|AUD|NZD|SEK|NOK|DKK|PLN|CZK|HUF|BRL|MXN|ZAR|KRW|SGD|HKD|RUB|TRY)"
 )
+_BARE = re.compile(r"-?(?:(?P<either>[1-9]\d{0,2}[.,]\d{3})|\d+(?:[.,]\d+)?)")
 _WRAPPED = re.compile(r"""="(.*)"|'(.*)'""")  # to keep a spreadsheet from changing it, or by SQL's custom
 _AMOUNT = re.compile(
     rf"(?P<before>[-+(]?) ?(?P<prefix>{_CURRENCY}?) *(?P<after>[-+(]?)"
@@ -70,6 +71,18 @@ class Kind(IntEnum):
 
 def amount(cell: str) -> Amount | None:
     """Read a number with any thousands separators, currency or percent sign, and style of minus."""
+    bare = _BARE.fullmatch(cell)
+    if not bare:
+        return _dressed_amount(cell)
+    # Nearly all cells are this simple, and the general way takes ten times as long.
+    fraction = float(cell.replace(",", "."))
+    if "." not in cell and "," not in cell:
+        return Amount(fraction, fraction, "")
+    grouped = float(cell[:-4] + cell[-3:]) if bare["either"] else None
+    return Amount(fraction, grouped, "") if "." in cell else Amount(grouped, fraction, "")
+
+
+def _dressed_amount(cell: str) -> Amount | None:
     cell = cell.translate(_PLAIN)
     if wrapped := _WRAPPED.fullmatch(cell):
         cell = wrapped[1] or wrapped[2] or ""

@@ -84,7 +84,11 @@ def parse_column(name: str, cells: Text, lines: Indices, marks: frozenset[str], 
     missing = cells == ""
     for mark in na | {"NA"}:
         missing |= cells == mark
-    column = _plain_column(name, cells, missing) or _spelled_column(name, cells, lines, marks, na)
+    column = (
+        _plain_column(name, cells, missing, ".")
+        or _plain_column(name, cells, missing, ",")
+        or _spelled_column(name, cells, lines, marks, na)
+    )
     if column.numbers is not None:
         for mark in na:
             if (number := amount(mark)) and number.point is not None:  # -999 also stands for -999.0
@@ -95,9 +99,13 @@ def parse_column(name: str, cells: Text, lines: Indices, marks: frozenset[str], 
     return column
 
 
-def _plain_column(name: str, cells: Text, missing: Mask) -> Column | None:
+def _plain_column(name: str, cells: Text, missing: Mask, decimal: str) -> Column | None:
     """The quick way, for numbers as programs write them."""
     known = cells[~missing] if missing.any() else cells
+    if decimal == ",":
+        if (np.strings.find(known, ".") >= 0).any():
+            return None
+        known = np.strings.replace(known, ",", ".")
     numbers = np.full(len(cells), np.nan)
     try:
         with np.errstate(over="ignore"):
@@ -109,7 +117,7 @@ def _plain_column(name: str, cells: Text, missing: Mask) -> Column | None:
     dotted = np.flatnonzero(np.strings.find(known, ".") >= 0)
     if dotted.size and all(EITHER_WAY.fullmatch(known[row]) for row in dotted):
         return None
-    return Column(name, cells, np.isnan(numbers), numbers, decimal="." if dotted.size else None)
+    return Column(name, cells, np.isnan(numbers), numbers, decimal=decimal if dotted.size else None)
 
 
 def _is_code(column: Column) -> bool:

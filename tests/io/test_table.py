@@ -18,6 +18,7 @@ from hypothesis import strategies as st
 from pandas.testing import assert_frame_equal
 
 from mqgm import read_table
+from mqgm.io import cells
 
 CLEAN = pd.DataFrame(
     {
@@ -306,3 +307,8 @@ def test_stored_numbers_are_never_regrouped():
 @pytest.mark.parametrize("name", ["barro.csv", "airquality.csv", "ilinet_export.csv", "stock_info.csv"])
 def test_real_files(data, name):
     assert_frame_equal(read_table(data / name), pd.read_csv(data / name, skiprows=int("ilinet" in name)))
+
+
+@given(st.from_regex(r"-?[0-9]{1,5}([.,][0-9]{1,4})?", fullmatch=True))
+def test_the_quick_reading_of_a_number_equals_the_general_one(cell):
+    assert cells.amount(cell) == cells._dressed_amount(cell)
