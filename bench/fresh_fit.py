@@ -68,6 +68,7 @@ def _high_water_gb() -> float:
 
 
 def _fit(method: str, rows: int, columns: int, cores: int) -> dict[str, float]:
+    import networkx  # noqa: F401  (a fit would import it, and imports are not timed)
     from sklearn.covariance import GraphicalLassoCV
     from sklearn.exceptions import ConvergenceWarning
     from threadpoolctl import threadpool_limits

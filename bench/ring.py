@@ -95,7 +95,7 @@ def draw(X: Floats, samples: dict[str, Floats], quick: bool) -> None:
         )
         axes.set(title=title, xlim=(-2, 2), ylim=(-2, 2), aspect="equal")
     figure.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=2, frameon=False)
-    figure.savefig(record.output("ring.png", quick, "docs/images"), dpi=90)
+    figure.savefig(record.output("ring.png", quick, "docs/images"), dpi=90, bbox_inches="tight")
 
 
 def run(quick: bool) -> None:

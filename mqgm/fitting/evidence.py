@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mqgm.fitting.score_test import PROMISING, Outcome, Residual, ScoreTest, is_curved, overall
+from mqgm.fitting.shortlist import examine
 from mqgm.problem.checks import Floats, Indices, Mask
 
 _MOST_STEPS = 40
@@ -54,7 +55,8 @@ def gather_evidence(
     search = _Search(test, candidates, hindsight or Hindsight({}, common_scale=False))
     search.start(selected)
     for step in range(_MOST_STEPS + 1):
-        if not search.test_others(add=step < _MOST_STEPS) and not search.test_given(drop=step < _MOST_STEPS):
+        added = search.test_others(add=step < _MOST_STEPS, also=selected if n_kept else None)
+        if not added and not search.test_given(drop=step < _MOST_STEPS):
             break
     needed = np.zeros(len(candidates), dtype=bool)
     needed[list(search.given)] = True
@@ -71,7 +73,7 @@ def gather_evidence(
 def gather_alone(test: ScoreTest, candidates: Mask, n_kept: int | None) -> Association:
     """Test each predictor with no other given. The few on which the target surely depends are `needed`."""
     residual = test.residual({})
-    outcome = test.test(residual, slice(None))
+    outcome = examine(test, residual, candidates, np.zeros_like(candidates) if n_kept else None)
     strength = np.where(candidates, overall(outcome.surprise), -np.inf)
     columns = np.argsort(-strength, kind="stable")[: min(n_kept or len(strength), candidates.sum())]
     correlations = outcome.correlations[columns]
@@ -128,10 +130,10 @@ class _Search:
         self.curved[column], self.open[column] = curved, False
         return True
 
-    def test_others(self, add: bool) -> bool:
+    def test_others(self, add: bool, also: Mask | None) -> bool:
         """Test every predictor that is not given. Return whether one was added."""
         residual = self.test.residual(self.given)
-        outcome = self.test.test(residual, slice(None))
+        outcome = examine(self.test, residual, self.open, also)
         self.others = residual, outcome
         self.surprise, self.direction = outcome.surprise.copy(), np.sign(outcome.correlations[:, 0, 0])
         strength = np.where(self.open, overall(self.surprise), -np.inf)

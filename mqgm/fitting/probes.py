@@ -1,15 +1,18 @@
 """The functions with which dependence is tested: probes of each predictor, and contrasts between levels."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.polynomial.chebyshev import chebvander
 from numpy.polynomial.hermite_e import hermevander
+from numpy.typing import NDArray
 from scipy.special import ndtri
 
 from mqgm.fitting import bases
 from mqgm.fitting.margins import Margin
 from mqgm.fitting.options import Options
+from mqgm.fitting.products import extended, inner, whitener
 from mqgm.fitting.recipes import reproducible
 from mqgm.fitting.task import Task
 from mqgm.problem.checks import Floats
@@ -20,9 +23,7 @@ _MOST_PROBES = 24
 
 def orthonormal(functions: Floats, shares: Floats) -> Floats:
     """An orthonormal basis of the span of the rows, largest direction first, under the rows' shares."""
-    sizes, directions = np.linalg.eigh((functions * shares) @ functions.T)
-    kept = np.flatnonzero(sizes > 1e-9)[::-1]
-    return (directions[:, kept] / np.sqrt(sizes[kept])).T @ functions
+    return whitener(inner(functions, functions, shares)) @ functions
 
 
 def _standardised(functions: Floats, shares: Floats) -> Floats:
@@ -39,8 +40,7 @@ def _column_probes(margin: Margin, size: int, features: Floats | None = None) ->
     else:
         curves = orthonormal(_standardised(features.T / (np.abs(features).max() or 1.0), shares), shares)
         trend = orthonormal((trend * shares) @ curves.T @ curves, shares)
-    curves = curves - (curves * shares) @ trend.T @ trend
-    return np.concatenate([trend, orthonormal(curves, shares)])[:_MOST_PROBES]
+    return extended(trend, [curves], shares)[:_MOST_PROBES]
 
 
 class Probes:
@@ -73,6 +73,11 @@ class Probes:
         self.n_tested = np.where(linear, self.counts.clip(max=1), self.counts)
         self.energy = self._shared_energy()
         self.base = self._base(exog, rows.weights)
+
+    @cached_property
+    def single(self) -> NDArray[np.float32]:
+        """The values in single precision, for screening a wide table."""
+        return self.values.astype(np.float32)
 
     def leading(self, column: int, count: int) -> Floats:
         """`count` functions of a column: its probes and, when those run out, ever shorter waves."""

@@ -1,13 +1,15 @@
 """The whole fit of a task: choose the penalty, select, decide on the links, refit and describe them."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 import numpy as np
 
 from mqgm.fitting.decision import shares_a_scale
 from mqgm.fitting.dictionary import Dictionary, Penalty, Regression
+from mqgm.fitting.jobs import Job
 from mqgm.fitting.links import LEVELS, Link, Surroundings, describe_links, surroundings
 from mqgm.fitting.options import Options
 from mqgm.fitting.parallel import map_jobs, running
@@ -56,20 +58,16 @@ def fit_task(
         if task.lagged:
             scores = selector.scores(selections if lambda1 is None else selector.select(None, None))
 
-        merged, dictionary, copies = selector.task, selector.dictionary, selector.copies
-        pivotal, probes = dictionary.pivotal_lambda, selector.probes if describe else None
-        regressions = [each.regression for each in selections if each.regression]
+        merged, copies = selector.task, selector.copies
+        pivotal, probes = selector.pivotal_lambda, selector.probes if describe else None
+        if not options.refit:
+            model = selector.dictionary.model([each.regression for each in selections if each.regression])
         efforts = [each.effort for each in selections]
         del selector  # frees the features of the selection before those of the refit are built
         run = partial(map_jobs, names=task.target_names, n_jobs=options.n_jobs, verbose=options.verbose)
         if options.refit:
-            del dictionary
-            dictionary = Dictionary(merged, options, refit=True, wanted=links.sum(axis=0) > 0)
-            penalty = dictionary.penalty(dictionary.pivotal_lambda)
-            refits = run(partial(_refit, dictionary, penalty, lambda1, links), stage="Refitting")
-            regressions = [regression for regression, _ in refits]
-            efforts = [effort | more for effort, (_, more) in zip(efforts, refits, strict=True)]
-        model = dictionary.model(regressions)
+            model, more = _refitted(merged, options, lambda1, links, partial(run, stage="Refitting"))
+            efforts = [first | second for first, second in zip(efforts, more, strict=True)]
         descriptions = []
         if probes is not None:
             around = surroundings(links, task.is_graph, copies)
@@ -104,6 +102,29 @@ def chosen_lambda(
     if lambda1 == "stars":
         return stable_lambda(task, selector), None
     return None if isinstance(lambda1, str) else lambda1, None
+
+
+def _refitted(
+    task: Task, options: Options, lambda1: float | None, links: Mask, run: Callable[[Job], list[Any]]
+) -> tuple[QuantileModel, Sequence[Effort]]:
+    """All the features of a long table would fill the memory, so there each target builds its own."""
+    if task.is_long:
+        models, efforts = zip(*run(partial(_refit_alone, task, options, lambda1, links)), strict=True)
+        return QuantileModel.joined(models), efforts
+    dictionary = Dictionary(task, options, refit=True, wanted=links.sum(axis=0) > 0)
+    penalty = dictionary.penalty(dictionary.pivotal_lambda)
+    regressions, efforts = zip(*run(partial(_refit, dictionary, penalty, lambda1, links)), strict=True)
+    return dictionary.model(regressions), efforts
+
+
+def _refit_alone(
+    task: Task, options: Options, lambda1: float | None, links: Mask, target: int
+) -> tuple[QuantileModel, Effort]:
+    dictionary = Dictionary(task, options, refit=True, wanted=links[target])
+    regression, effort = _refit(
+        dictionary, dictionary.penalty(dictionary.pivotal_lambda), lambda1, links, target
+    )
+    return dictionary.model([regression]), effort
 
 
 def _refit(

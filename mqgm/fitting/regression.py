@@ -84,12 +84,12 @@ class TargetFitter:
         return self.solve(penalty, weights, fit)
 
     def scores(self, penalty: Penalty, fit: Any) -> Floats:
-        """The weight at which each term would enter, from the residuals' signs. Ties count half."""
+        """The weight at which each usable term would enter, from the residuals' signs. Ties count half."""
         weights = self.dictionary.task.rows.weights
         below = np.clip(0.5 + (fit.fitted - self.y[:, None]) / 0.01, 0, 1)
         below -= np.average(below, axis=0, weights=weights)
         below *= -weights[:, None]
-        return self.dictionary.design.scores(below, penalty.settings)
+        return self.dictionary.design.scores(below, penalty.settings, self.usable)
 
     def selected(self, fit: Any) -> Mask:
         """The predictors with a term that is not zero."""

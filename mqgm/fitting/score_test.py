@@ -13,6 +13,7 @@ from scipy.special import chdtrc
 
 from mqgm.fitting.margins import Margin
 from mqgm.fitting.probes import Contrasts, Probes, orthonormal
+from mqgm.fitting.products import extended, inner, less
 from mqgm.problem.checks import Floats, Indices
 
 # The alternatives that are tested: which probes, against which contrasts, and the prior share of each.
@@ -118,24 +119,21 @@ class ScoreTest:
         parts = [probes.leading(column, count) for column, count in given.items()]
         if self.row_scale is not None:
             parts += [np.log(self.row_scale)[None], self.row_scale[None]]
-        span = probes.base
-        if parts:
-            added = orthonormal(self.without(np.concatenate(parts), span), probes.shares)
-            span = np.concatenate([span, added])
+        span = extended(probes.base, parts, probes.shares) if parts else probes.base
         values = self.without(self.scores[None], span)[0]
         if self.row_scale is not None:
             values /= self.row_scale
         found = (contrasts or self.contrasts)(self.scores if self.is_tied else values, probes.shares)
         found = self.without(found, span)
-        whitening, _ = _whitening((found * probes.shares) @ found.T)
+        whitening, _ = _whitening(inner(found, found, probes.shares))
         return Residual(span, values, whitening @ found, max(probes.total - len(span) - 0.5, 0.0))
 
     def test(self, residual: Residual, columns: Indices | slice) -> Outcome:
         probes = self.probes
         values = probes.values[columns]
         k, m, n = values.shape
-        against = np.concatenate([residual.contrasts, residual.given[1:]]) * probes.shares
-        products = (values.reshape(k * m, n) @ against.T).reshape(k, m, len(against))
+        against = np.concatenate([residual.contrasts, residual.given[1:]])
+        products = inner(against, values.reshape(k * m, n), probes.shares).T.reshape(k, m, len(against))
         products *= (np.arange(m) < probes.n_tested[columns, None])[..., None]
         covariances, overlaps = np.split(products, [len(residual.contrasts)], axis=2)
         gram = np.eye(m) * (np.arange(m) < probes.n_tested[columns, None])[:, None] - overlaps @ overlaps.mT
@@ -189,4 +187,4 @@ class ScoreTest:
         )
 
     def without(self, functions: Floats, span: Floats) -> Floats:
-        return functions - (functions * self.probes.shares) @ span.T @ span
+        return less(functions, inner(functions, span, self.probes.shares), span)

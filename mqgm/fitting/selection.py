@@ -11,11 +11,13 @@ from mqgm.fitting.dictionary import Dictionary, Penalty, Regression
 from mqgm.fitting.evidence import Association, Evidence, Hindsight, gather_alone, gather_evidence
 from mqgm.fitting.margins import Margin
 from mqgm.fitting.options import Options
+from mqgm.fitting.own_past import gather_lagged, weigh_lagged
 from mqgm.fitting.parallel import map_jobs
 from mqgm.fitting.probes import Probes
 from mqgm.fitting.regression import Effort, TargetFitter
 from mqgm.fitting.score_test import ScoreTest
 from mqgm.fitting.screening import repeated_columns
+from mqgm.fitting.shortlist import WIDE, shortlist
 from mqgm.fitting.task import Task
 from mqgm.problem.checks import Floats, Indices, Mask
 
@@ -37,14 +39,35 @@ class Selector:
 
     def __init__(self, task: Task, options: Options) -> None:
         self.task, self.options = task.merged(), options
-        self.dictionary = Dictionary(self.task, options)
+        # With these options, the penalised fit is only where the search for evidence starts.
+        sketched = options.lambda1 == "auto" and options.refit and self.task.is_long
+        sketched &= not task.rows.exog.size
+        self._starter = Dictionary(self.task.sketch(), options) if sketched else None
         self.copies = repeated_columns(self.task)
         self._varies = np.zeros(task.n_predictors, dtype=bool)
-        self._varies[self.dictionary.columns] = True
+        self._varies[self.starter.columns] = True
+
+    @cached_property
+    def dictionary(self) -> Dictionary:
+        return Dictionary(self.task, self.options)
+
+    @property
+    def starter(self) -> Dictionary:
+        """The dictionary of the fits at the pivotal penalty. In a long table it holds a sketch."""
+        return self._starter or self.dictionary
+
+    @property
+    def pivotal_lambda(self) -> float:
+        ratio = self.task.rows.weights.sum() / self.starter.task.rows.weights.sum()
+        return self.starter.pivotal_lambda * float(np.sqrt(ratio))
+
+    @property
+    def _exog(self) -> Floats:
+        return self.task.rows.exog if self._starter else self.dictionary.exog
 
     @cached_property
     def probes(self) -> Probes:
-        return Probes(self.task, self.options, self.dictionary.exog)
+        return Probes(self.task, self.options, self._exog)
 
     def candidates(self, target: int) -> Mask:
         """A column that repeats another has that one as its only link, so that the rest see one of them."""
@@ -68,7 +91,8 @@ class Selector:
 
     def select(self, lambda1: float | None, n_kept: int | None = 30) -> list[Selection]:
         """Fit every target at `lambda1`. Without one, use the pivotal penalty and gather evidence too."""
-        penalty = self.dictionary.penalty(self.dictionary.pivotal_lambda if lambda1 is None else lambda1)
+        dictionary = self.starter if lambda1 is None else self.dictionary
+        penalty = dictionary.penalty(dictionary.pivotal_lambda if lambda1 is None else lambda1)
         probes = self.probes if lambda1 is None else None
         if lambda1 is None and self.options.refit:
             penalty = penalty.rough  # its choice is only where the search for evidence starts
@@ -76,16 +100,30 @@ class Selector:
         return self._confirmed(selections, n_kept)
 
     def _select(self, penalty: Penalty, probes: Probes | None, n_kept: int | None, target: int) -> Selection:
-        fitter = self.fitter(target)
+        fitter = self.fitter(target) if probes is None else self._first_fitter(target, n_kept)
         fit = fitter.reweighted(penalty, fitter.solve(penalty, penalty.weights))
         selected, evidence, alone = fitter.selected(fit), None, None
         slopes = np.median(fit.exog_coef, axis=1)
         if probes is not None:
-            test = self._score_test(target, fitter.margin, slopes)
-            evidence = gather_evidence(test, selected, fitter.predictors, n_kept)
-            alone = gather_alone(test, fitter.predictors, n_kept) if self.task.is_graph else None
+            margin = self.task.margin(self.task.targets[target])
+            test = self._score_test(target, margin, slopes)
+            candidates = self.candidates(target) & (not margin.is_constant)
+            if self.task.lagged:
+                evidence = gather_lagged(self.task, target, self.options.levels, test, selected, candidates)
+            else:
+                evidence = gather_evidence(test, selected, candidates, n_kept)
+            alone = gather_alone(test, candidates, n_kept) if self.task.is_graph else None
         regression = None if self.options.refit else fitter.regression(fit)
         return Selection(np.flatnonzero(selected), regression, evidence, alone, fitter.effort, slopes)
+
+    def _first_fitter(self, target: int, n_kept: int | None) -> TargetFitter:
+        """A fit that only starts the search sees, in a wide table, the predictors that look best alone."""
+        candidates = self.candidates(target)
+        if n_kept and self.options.refit and candidates.sum() > WIDE:
+            margin = self.task.margin(self.task.targets[target])
+            test = self._score_test(target, margin, np.zeros(self._exog.shape[1]))
+            candidates = shortlist(test, test.residual({}), candidates)
+        return TargetFitter(self.starter, target, candidates)
 
     def _confirmed(self, selections: list[Selection], n_kept: int | None) -> list[Selection]:
         """Test again each target that overlooked a link which is plain from its other end.
@@ -107,14 +145,14 @@ class Selector:
         if not (selection.evidence and learnt.is_news_to(selection.evidence)):
             return selection
         selected = np.isin(np.arange(self.task.n_predictors), selection.columns)
-        test = self._score_test(target, self.dictionary.margin(target), selection.exog_slopes)
+        test = self._score_test(target, self.task.margin(self.task.targets[target]), selection.exog_slopes)
         evidence = gather_evidence(test, selected, self.candidates(target), n_kept, learnt)
         rescaled = evidence.common_scale != selection.evidence.common_scale
         alone = gather_alone(test, self.candidates(target), n_kept) if rescaled else selection.alone
         return replace(selection, evidence=evidence, alone=alone)
 
     def _score_test(self, target: int, margin: Margin, exog_slopes: Floats) -> ScoreTest:
-        offset = self.dictionary.exog @ exog_slopes
+        offset = self._exog @ exog_slopes
         return ScoreTest(self.probes, self.options.levels, margin, offset, self.task.targets[target])
 
     def links(self, selections: list[Selection]) -> Mask:
@@ -125,6 +163,9 @@ class Selector:
         if self.task.is_graph:
             links = join(links, self.options.edge_rule)
         if evidence := [each.evidence for each in selections if each.evidence]:
+            if self.task.lagged:
+                # The penalty shrinks a series' own past, and any other persistent series fills the gap.
+                links &= np.arange(links.shape[1]) % len(links) == np.arange(len(links))[:, None]
             # The penalised fit knows nothing of a scale that rows share, so its choice is then no evidence.
             links = self._verdict(selections).links(links & (not shares_a_scale(evidence)))
         links, alone = self.tie_copies(links), _associations(selections)
@@ -137,6 +178,8 @@ class Selector:
 
     def _verdict(self, selections: list[Selection]) -> Verdict:
         evidence = [each.evidence for each in selections if each.evidence]
+        if self.task.lagged:
+            return weigh_lagged(evidence, self.task.n_predictors)
         return weigh(evidence, self.task.n_predictors, self._n_tests, self.task.is_graph)
 
     @cached_property

@@ -10,6 +10,8 @@ from mqgm.fitting.margins import Margin
 from mqgm.fitting.recipes import reproducible
 from mqgm.problem.checks import Floats, Indices, Mask
 
+_SKETCH_ROWS = 5000
+
 
 @dataclass(frozen=True, eq=False)
 class Rows:
@@ -86,6 +88,17 @@ class Task:
     @reproducible
     def take(self, rows: Indices | Mask) -> Self:
         return replace(self, rows=self.rows.take(rows))
+
+    @property
+    def is_long(self) -> bool:
+        return len(self.rows) > 2 * _SKETCH_ROWS
+
+    @reproducible
+    def sketch(self) -> Self:
+        """Some rows that stand for all, weighted to carry no more evidence than so many rows do."""
+        rows = self.rows.thinned(_SKETCH_ROWS)
+        share = min(_SKETCH_ROWS / rows.weights.sum(), 1)
+        return replace(self, rows=replace(rows, weights=share * rows.weights))
 
     @reproducible
     def merged(self) -> Self:

@@ -1,6 +1,7 @@
 """Fitted conditional quantiles as arrays alone: no basis, kernel or other callable is kept."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -47,6 +48,18 @@ class QuantileModel:
     levels: Floats  # (r,)
     tables: tuple[FeatureTable, ...]
     conditionals: tuple[Conditional, ...]
+
+    @classmethod
+    def joined(cls, models: Sequence["QuantileModel"]) -> "QuantileModel":
+        """One model with the conditionals of several that have the same levels and inputs."""
+        tables: list[FeatureTable] = []
+        conditionals = []
+        for model in models:
+            for conditional in model.conditionals:
+                effects = {len(tables) + index: coef for index, coef in conditional.effects.items()}
+                conditionals.append(replace(conditional, effects=effects))
+            tables += model.tables
+        return cls(models[0].levels, tuple(tables), tuple(conditionals))
 
     def raw_quantiles(self, target: int, X: Floats, exog: Floats) -> Floats:
         """One target's (n, r) quantiles as fitted. Away from the training rows they can cross."""

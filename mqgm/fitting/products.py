@@ -1,0 +1,49 @@
+"""Products of functions that are stored as long rows, taken in pieces that stay in the cache."""
+
+import numpy as np
+
+from mqgm.problem.checks import Floats
+
+_PIECE = 4096
+
+
+def _pieces(n: int) -> list[slice]:
+    return [slice(start, start + _PIECE) for start in range(0, n, _PIECE)]
+
+
+def inner(first: Floats, second: Floats, shares: Floats) -> Floats:
+    """``(first * shares) @ second.T``"""
+    products = np.zeros((len(first), len(second)))
+    for rows in _pieces(len(shares)):
+        products += (first[:, rows] * shares[rows]) @ second[:, rows].T
+    return products
+
+
+def less(functions: Floats, coef: Floats, span: Floats) -> Floats:
+    """``functions - coef @ span``"""
+    result = np.empty(functions.shape)
+    for rows in _pieces(span.shape[1]):
+        np.subtract(functions[:, rows], np.dot(coef, span[:, rows]), out=result[:, rows])
+    return result
+
+
+def extended(base: Floats, parts: list[Floats], shares: Floats) -> Floats:
+    """An orthonormal `base`, followed by an orthonormal basis of what the parts add to it."""
+    span = np.concatenate([base, *parts])
+    added, gram = span[len(base) :], np.zeros((len(span) - len(base),) * 2)
+    overlaps = inner(base, added, shares).T
+    for rows in _pieces(len(shares)):
+        added[:, rows] -= np.dot(overlaps, base[:, rows])
+        scaled = added[:, rows] * np.sqrt(shares[rows])
+        gram += scaled @ scaled.T
+    mixing = whitener(gram)
+    for rows in _pieces(len(shares)):
+        added[: len(mixing), rows] = mixing @ added[:, rows]
+    return span[: len(base) + len(mixing)]
+
+
+def whitener(gram: Floats) -> Floats:
+    """The combinations of some functions that are orthonormal, largest direction first."""
+    sizes, directions = np.linalg.eigh(gram)
+    kept = np.flatnonzero(sizes > 1e-9)[::-1]
+    return (directions[:, kept] / np.sqrt(sizes[kept])).T
