@@ -35,9 +35,13 @@ class Fit:
         self.exog_coef = decoded.pop(EXOG - FIRST_TERM, np.zeros((layout.exog.shape[1], task.r)))
         self.coef = decoded
 
-    @cached_property
-    def _scaled_fitted(self) -> Floats:
-        return self.task.layout.combine(self.iterate.columns, self.iterate.coef)
+    def _decoded_fitted(self) -> Floats:
+        """The (n, r) values of the coefficients as they are returned, rounding and all."""
+        layout = self.task.layout
+        fitted = self.intercept + layout.exog @ self.exog_coef
+        for index, coef in self.coef.items():
+            fitted += layout.terms[index].values(coef, layout.sample.kept)
+        return fitted
 
     @cached_property
     def _penalties(self) -> Floats:
@@ -48,7 +52,9 @@ class Fit:
 
     @cached_property
     def objective(self) -> float:
-        return self.task.unit * (self.task.target.loss(self._scaled_fitted) + float(self._penalties.sum()))
+        target = self.task.target
+        scaled = (target.sample.take(self._decoded_fitted()) - target.centre) / target.scale
+        return self.task.unit * (target.loss(scaled.T) + float(self._penalties.sum()))
 
     @cached_property
     def penalty_norms(self) -> dict[int, float]:
@@ -60,12 +66,11 @@ class Fit:
     @cached_property
     def fitted(self) -> Floats:
         layout, target = self.task.layout, self.task.target
-        if layout.sample.whole:
-            return (target.centre + target.scale * self._scaled_fitted).T
-        fitted = self.intercept + layout.exog @ self.exog_coef
-        for index, coef in self.coef.items():
-            fitted += layout.terms[index].values(coef, layout.sample.kept)
-        return fitted
+        if not layout.sample.whole:
+            return self._decoded_fitted()
+        fitted = layout.combine(self.iterate.columns, self._coef)
+        fitted += target.centre
+        return fitted.T
 
     @cached_property
     def dual(self) -> Floats:
@@ -83,5 +88,7 @@ class Fit:
         kept, whole = (task.scores(iterate.dual, leaks=leaks)[blocks] for leaks in (None, "estimate"))
         excess = np.maximum(whole - np.maximum(kept, 1), 0)
         shares = np.zeros(len(task.allowed))
-        shares[iterate.blocks] = self._penalties * task.unit / (self.objective or 1)
+        shares[iterate.blocks] = self._penalties / (
+            task.target.loss(iterate.fitted) + self._penalties.sum() or 1
+        )
         return float(excess @ (shares[blocks] + excess))
