@@ -1,7 +1,7 @@
 cdef class Cone:
     cdef:
         const double[:, ::1] normals
-        const double[::1] noise
+        const double[::1] gains, errors
         const unsigned char[::1] applies
         double[:, :, ::1] bases, triangles
         double[::1] given, point, along, trial, weights, margins

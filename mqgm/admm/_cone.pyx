@@ -4,7 +4,7 @@ Lawson and Hanson's active-set method. Each level keeps the QR factors of its bi
 projection to the next, so that most projections change nothing and cost a few products.
 """
 
-from libc.math cimport hypot
+from libc.math cimport fabs, hypot
 from scipy.linalg.cython_blas cimport dcopy, dgemv, dnrm2, drot, dscal, dtrsv
 
 import numpy as np
@@ -15,10 +15,10 @@ cdef double ROUNDING = 1e-13
 
 
 cdef class Cone:
-    """`normals` is (m, constraints), with columns of unit length, each known to within its `noise`."""
+    """`normals` is (m, constraints), with columns of unit length, known to within outer(errors, gains)."""
 
-    def __init__(self, normals, noise, applies):
-        self.normals, self.noise, self.applies = normals, noise, applies
+    def __init__(self, normals, gains, errors, applies):
+        self.normals, self.gains, self.errors, self.applies = normals, gains, errors, applies
         self.m, constraints = normals.shape
         self.capacity = min(self.m, constraints)
         self.bases = np.empty((len(applies), self.capacity, self.m))
@@ -83,13 +83,15 @@ cdef class Cone:
     cdef int most_broken(self, int level, double size) noexcept nogil:
         """The constraint that the point breaks most, beyond what rounding explains; or -1."""
         cdef int count = self.normals.shape[1], worst = -1, j
-        cdef double length = dnrm2(&self.m, &self.point[0], &ONE), least = -ROUNDING * size
+        cdef double length = dnrm2(&self.m, &self.point[0], &ONE), least = -ROUNDING * size, noise = 0
         if self.counts[level] == self.capacity or length <= 100 * ROUNDING * size:
             return -1
-        # margins = normals.T @ point + length * noise
-        dcopy(&count, <double *>&self.noise[0], &ONE, &self.margins[0], &ONE)
+        for j in range(self.m):
+            noise += self.errors[j] * fabs(self.point[j])
+        # margins = normals.T @ point + noise * gains
+        dcopy(&count, <double *>&self.gains[0], &ONE, &self.margins[0], &ONE)
         dgemv("N", &count, &self.m, &PLUS, <double *>&self.normals[0, 0], &count, &self.point[0], &ONE,
-              &length, &self.margins[0], &ONE)
+              &noise, &self.margins[0], &ONE)
         for j in range(count):
             if self.margins[j] < least:
                 least, worst = self.margins[j], j
