@@ -11,7 +11,7 @@ from mqgm import MQGM
 from mqgm.problem.checks import Floats, Mask
 
 REGIONS, REGION = 10, "region_6"
-LAMBDA1 = 90.0
+LAMBDA1 = 240.0
 BANDS = [0.05, 0.25, 0.5, 0.75, 0.95]
 
 
@@ -71,7 +71,7 @@ def draw_graphs(models: dict[str, MQGM], quick: bool) -> None:
         for axis in axes.xaxis, axes.yaxis:
             axis.set_ticks(range(2 * REGIONS), [str(region + 1) for region in range(REGIONS)] * 2, fontsize=8)
         axes.set(title=name, xlabel="region: this week, then the week before")
-    figure.savefig(record.output("flu-graph.png", quick, "docs/images"), dpi=90)
+    figure.savefig(record.output("flu-graph.png", quick, "docs/images"), dpi=90, bbox_inches="tight")
 
 
 def draw_bands(weeks: pd.Series, panels: dict[str, Floats], seen: pd.DataFrame, quick: bool) -> None:
@@ -88,7 +88,7 @@ def draw_bands(weeks: pd.Series, panels: dict[str, Floats], seen: pd.DataFrame, 
         axes.set(title=title, xlabel="week", ylim=(0, 14))
     figure.axes[0].set_ylabel("region 6: visits for flu-like illness, %")
     axes.legend(frameon=False, loc="upper center")
-    figure.savefig(record.output("flu-bands.png", quick, "docs/images"), dpi=90)
+    figure.savefig(record.output("flu-bands.png", quick, "docs/images"), dpi=90, bbox_inches="tight")
 
 
 def run(quick: bool) -> None:
@@ -121,8 +121,8 @@ def run(quick: bool) -> None:
     parts = [
         f"Weekly flu rates (US CDC, ILINet) of 10 regions and their values a week earlier: {len(table)} "
         f"rows, with the week's number exogenous and {levels} levels. `MQGM as published` has 5 RBFs. The "
-        f"paper gives no penalty; lambda1 = {LAMBDA1:g} makes its graph about as sparse as that of `MQGM`, "
-        "which has no other option set.",
+        f"paper gives no penalty; lambda1 = {LAMBDA1:g} was chosen for a sparse graph. `MQGM` has no other "
+        "option set.",
         record.table(pd.DataFrame(summary(name, model.adjacency_) for name, model in models.items())),
         "## Region 6 by week",
         "Each week has 1000 Gibbs samples, 5 sweeps apart, after a burn-in of 100. The second model leaves "

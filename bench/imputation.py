@@ -89,13 +89,13 @@ def run(quick: bool) -> None:
         pd.read_csv(record.data_file(name)).to_numpy(float) for name in ("airquality.csv", "sachs.csv")
     )
     sachs = sachs[:: 10 if quick else 1]
-    few, many = (1, 1) if quick else (3, 10)
+    few, many = (1, 1) if quick else (2, 8)
     X, _ = datasets.make_gaussian_chain(1000, 8, correlation=0.8, random_state=700)
     chain = errors("Gaussian chain", X, few, 0.8 ** np.abs(np.subtract.outer(range(8), range(8))))
     real = [
         errors("airquality", air, many),
         errors("Sachs", sachs, 1),
-        errors("Sachs, logged", np.log(sachs), 1),
+        errors("Sachs, logged, every fourth row", np.log(sachs[::4]), 1),
     ]
     parts = [
         f"{HIDDEN:.0%} of the cells are hidden at random, and each method is fitted on what is left: "

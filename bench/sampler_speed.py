@@ -14,6 +14,8 @@ from mqgm import MQGM
 from mqgm.model.gibbs import Gibbs
 from tests.model.numpy_gibbs import numpy_gibbs
 
+DENSE_LAMBDA1 = 60.0
+
 
 def rate(draws: int, work: Callable[[], object]) -> float:
     """Draws a second, from the median of five runs."""
@@ -51,13 +53,14 @@ def measure(model: MQGM, sweeps: int) -> dict[str, float]:
 
 def run(quick: bool) -> None:
     table, week = flu_table()
-    rows = [
-        {"model": name, **measure(model, 5000 if quick else 50_000)}
-        for name, model in fit_flu(table, week, 19).items()
-    ]
+    models = fit_flu(table, week, 19)
+    dense = MQGM.as_published(DENSE_LAMBDA1, n_basis=5).fit(table, exog=week)
+    models[f"MQGM as published, lambda1 = {DENSE_LAMBDA1:g}"] = dense
+    rows = [{"model": name, **measure(model, 5000 if quick else 50_000)} for name, model in models.items()]
     parts = [
-        "Single-column draws on the models of `flu_study` (20 columns, the week exogenous). One core and "
-        "NumPy run one chain; all cores run one chain each. Each figure is the median of five runs.",
+        "Single-column draws on the models of `flu_study` (20 columns, the week exogenous), and on a "
+        "denser one. One core and NumPy run one chain; all cores run one chain each. Each figure is the "
+        "median of five runs.",
         record.table(pd.DataFrame(rows)),
         "Targets, with 19 levels: at least 2 million draws a second on one core, and 30 times NumPy.",
     ]
