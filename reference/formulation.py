@@ -114,7 +114,9 @@ def shape(term: Term, x: Floats, stated: Matrices, scaled: Scaled, z: cp.Express
         return []
     rows = shape_rows(stated, scaled, x)
     shaped = z if term.shape_levels is None else z[:, list(term.shape_levels)]
-    constraints = _signed(rows.steps @ shaped, "increasing" in term.shape, "decreasing" in term.shape)
+    # A penalised spline's step between knots this close is too small for its values to show.
+    steps = rows.steps if stated.steps is None else rows.steps[np.diff(np.unique(x)) >= 1e-11 * np.ptp(x)]
+    constraints = _signed(steps @ shaped, "increasing" in term.shape, "decreasing" in term.shape)
     bending = "convex" in term.shape, "concave" in term.shape
     if any(bending) and len(rows.bends):
         constraints += _signed(rows.bends @ shaped, *bending)

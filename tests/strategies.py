@@ -155,16 +155,18 @@ def build(recipe):
 
 
 def well_posed(problem):
-    """Whether what no penalty holds back has a clear numerical rank."""
+    """Whether each matrix has a clear numerical rank, where the optimum depends on it. See docs/oracle.md."""
     kept = problem.sample_weight > 0
     root = np.sqrt(problem.sample_weight[kept])[:, None]
     blocks = [np.ones((kept.sum(), 1)), problem.exog[kept, : 0 if problem.exog_ridge else None]]
     for term in problem.terms:
         if isinstance(term, BasisTerm) and not term.weight * (problem.lambda1 + problem.lambda2):
             blocks.append(term.features[kept])
-        if isinstance(term, KernelTerm) and not term.weight * problem.lambda2:
-            K = term.matrix(term.x[kept], term.x[kept])
-            if not _clear_rank(root * K * root.T):
+        if isinstance(term, KernelTerm):
+            x = term.x[kept]
+            across_ties = term.shape and np.any(np.diff(np.unique(x)) < 1e-3 * np.ptp(x))
+            K = root * term.matrix(x, x) * root.T
+            if (across_ties or not term.weight * problem.lambda2) and not _clear_rank(K):
                 return False
     columns = root * np.hstack(blocks)
     columns = columns[:, np.linalg.norm(columns, axis=0) > 0]

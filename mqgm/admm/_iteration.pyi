@@ -7,6 +7,7 @@ from mqgm.problem.checks import Floats
 class Iteration:
     count: int
     accuracy: float
+    ceiling: float
     primal_error: float
     dual_error: float
     constraint_error: float

@@ -27,7 +27,7 @@ cdef class Iteration:
         bint anchored
         double cap, floor, dual_size, leeway, crossing
     cdef readonly Py_ssize_t count
-    cdef readonly double accuracy, primal_error, dual_error, constraint_error
+    cdef readonly double accuracy, ceiling, primal_error, dual_error, constraint_error
 
     def __init__(self, Rows rows, Copies copies, LinearStep linear, LinearStep gauge, coef, yardstick,
                  state=None):
@@ -78,7 +78,8 @@ cdef class Iteration:
         self.primal_error = (rows.slackness + terms.slackness) / objective / 2
         self.dual_error = sqrt(energy / min(objective, self.dual_size)) / self.leeway
         self.constraint_error = max(rows.crossing, terms.violation) / self.crossing
-        self.accuracy = max(self.primal_error, self.dual_error, self.constraint_error)
+        self.ceiling = (rows.loss + terms.penalty) / objective  # on the error, since no objective is negative
+        self.accuracy = max(min(max(self.primal_error, self.dual_error), self.ceiling), self.constraint_error)
 
     def run(self, Py_ssize_t steps, Py_ssize_t last, Py_ssize_t interval, double goal):
         """Take up to `steps` steps, measuring at every `interval`.

@@ -209,3 +209,11 @@ cdef class Penalties:
                 for level in range(self.r):
                     out[k, level] += self.ridge[k]
         return np.asarray(out)
+
+    def proximal_points(self, const double[:, ::1] state):
+        """The proximal point of a (p, r) state, at a step weight of 1."""
+        cdef double[:, ::1] out = np.empty((state.shape[0], self.r)), steps = np.ones_like(out)
+        cdef Py_ssize_t block
+        for block in range(len(self.starts) - 1):
+            self.shrink(block, &steps[0, 0], &state[0, 0], &out[0, 0])
+        return np.asarray(out)

@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from mqgm.admm.design import Design, Start
-from mqgm.admm.duality import least_lambda1, lower_bound
+from mqgm.admm.duality import least_lambda1, lower_bound, without_idle_terms
 from mqgm.admm.fit import Fit
 from mqgm.admm.settings import MAX_ITER, Settings
 from mqgm.problem import Problem, Solution, Status, checks
@@ -46,7 +46,9 @@ def solve(
         problem, checks.number("tol", tol, positive=True), checks.integer("max_iter", max_iter, 1)
     )
     start = None if warm_start is None else _start(problem, warm_start)
-    fit = _design(problem).solve(problem.y, problem.quantiles, settings, warm_start=start)
+    design = _design(problem)
+    fit = design.solve(problem.y, problem.quantiles, settings, warm_start=start)
+    fit = without_idle_terms(design, problem.y, fit)
     if fit.status is not Status.CONVERGED:
         from sklearn.exceptions import ConvergenceWarning  # slow to import, and seldom needed
 
@@ -86,7 +88,9 @@ def lambda_max(problem: Problem) -> float:
     1.0
     """
     settings = _settings(problem, 1e-4, MAX_ITER)
-    return least_lambda1(_design(problem), problem.y, problem.quantiles, settings)
+    if not all(term.weight for term in problem.terms):
+        return np.inf
+    return least_lambda1(_design(problem), problem.y, problem.quantiles, settings)[0]
 
 
 def _settings(problem: Problem, tol: float, max_iter: int) -> Settings:

@@ -7,10 +7,11 @@ import numpy as np
 from mqgm.admm.design import Design
 from mqgm.admm.fit import Fit
 from mqgm.admm.iterate import PENALTY, Iterate
-from mqgm.admm.layout import FIRST_TERM, Layout
+from mqgm.admm.layout import EXOG, FIRST_TERM, Layout
 from mqgm.admm.settings import Settings
 from mqgm.admm.task import Task
 from mqgm.admm.working_set import minimise
+from mqgm.problem import Status
 from mqgm.problem.checks import Floats
 
 
@@ -81,19 +82,36 @@ def _loss_limit(task: Task, slopes: Floats) -> float:
     return 1 / max(1, (rising / above).max(), (falling / below).max())
 
 
-def least_lambda1(design: Design, y: Floats, levels: Floats, settings: Settings) -> float:
-    """The least lambda1 at which the multipliers of the fit without terms keep every term at zero."""
+def least_lambda1(design: Design, y: Floats, levels: Floats, settings: Settings) -> tuple[float, Fit]:
+    """The least lambda1 at which the multipliers of the fit without terms keep all at zero, and that fit."""
     weights = design.weights
-    if not weights.all():
-        return np.inf
-    exact = replace(settings, tol=1e-10)
-    dual = design.solve(y, levels, exact, weights=np.full(len(weights), np.inf))
-    if dual.task.target.constant:
-        return 0.0
-    gradient, layout = dual.iterate.dual * design.layout.sample.unit, design.layout
+    bare = design.solve(y, levels, replace(settings, tol=1e-10), weights=np.full(len(weights), np.inf))
+    if bare.task.target.constant:
+        return 0.0, bare
+    gradient, layout = bare.iterate.dual * design.layout.sample.unit, design.layout
     while layout.can_refine and (layout.rank < 512 or not settings.lambda2):
         layout = layout.finer
-    return _threshold(layout, gradient, settings, weights)
+    return _threshold(layout, gradient, settings, weights), bare
+
+
+def without_idle_terms(design: Design, y: Floats, fit: Fit) -> Fit:
+    """The fit, or the same with no terms at all if that is the optimum.
+
+    Beside exogenous columns, terms can enter on rough multipliers, and end too small for `tol` to notice.
+    """
+    task, tol, levels = fit.task, fit.task.settings.tol, fit.task.target.levels
+    if not (fit.coef and fit.status is Status.CONVERGED and task.allowed[EXOG] and design.weights.all()):
+        return fit
+    slack = 10 * tol * max(fit.objective, task.unit * task.target.null_loss / 1000)
+    if design.weights[list(fit.coef)] @ list(fit.penalty_norms.values()) > 100 * slack:
+        return fit
+    rough = design.solve(y, levels, task.settings, weights=np.full(len(design.weights), np.inf))
+    if rough.objective > fit.objective + slack:
+        return fit
+    top, bare = least_lambda1(design, y, levels, task.settings)
+    if top > task.settings.lambda1 or bare.status is not Status.CONVERGED:
+        return fit
+    return Fit(task, bare.iterate, fit.n_iter, bare.accuracy)
 
 
 def _threshold(layout: Layout, dual: Floats, settings: Settings, weights: Floats) -> float:

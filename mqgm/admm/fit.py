@@ -22,16 +22,16 @@ class Fit:
         self.status = Status.CONVERGED if accuracy <= task.settings.tol else Status.MAX_ITER
         layout = task.layout
         self._coef = coef = iterate.coef * task.target.scale
-        # The offsets are zero under strong non-crossing, but for those of the level-free exogenous columns.
-        offset = layout.offsets[iterate.columns] @ coef
-        self.intercept = task.target.centre + coef[0] * layout.features[0, 0] - offset
-        decoded = {
-            int(block) - FIRST_TERM: layout.blocks[block].decode(coef[start:stop])
-            for block, start, stop in zip(
-                iterate.blocks[1:], iterate.starts[1:], iterate.starts[2:], strict=False
-            )
-            if coef[start:stop].any()
-        }
+        self.intercept = task.target.centre + coef[0] * layout.features[0, 0]
+        penalty, decoded = layout.penalty(task.settings), {}
+        starts = iterate.starts.tolist()
+        for block, start, stop in zip(iterate.blocks.tolist()[1:], starts[1:], starts[2:], strict=False):
+            if coef[start:stop].any():
+                penalised = bool(task.weights[block] and penalty[:, layout.starts[block]].any())
+                own, offset = layout.blocks[block].decode_with_offset(coef[start:stop], penalised)
+                # Under strong non-crossing only the exogenous columns have one, the same at every level.
+                self.intercept -= offset
+                decoded[block - FIRST_TERM] = own
         self.exog_coef = decoded.pop(EXOG - FIRST_TERM, np.zeros((layout.exog.shape[1], task.r)))
         self.coef = decoded
 

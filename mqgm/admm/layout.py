@@ -50,7 +50,6 @@ class Layout:
         self.blocks += [reduce(term, sample, max_rank if term.shape else self.rank, strong) for term in terms]
         self.sizes = np.array([len(block.features) for block in self.blocks], np.intp)
         self.starts = np.concatenate([[0], self.sizes.cumsum()]).astype(np.intp)
-        self.offsets = np.concatenate([block.offset for block in self.blocks])
         self.features = np.empty((self.starts[-1], sample.n))
         for index, block in enumerate(self.blocks):
             self.features[self.span(index)] = block.features

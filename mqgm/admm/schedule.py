@@ -14,7 +14,7 @@ LARGEST_CHAIN = 3e9  # r p^3: a larger local factorisation would keep Ctrl-C wai
 class Plan(NamedTuple):
     local: bool  # whether each fitted value has a step weight of its own
     late: bool
-    count: int  # the most iterations
+    length: int  # the most iterations
     interval: int  # between measurements
 
 

@@ -50,14 +50,3 @@ class Screen:
         )
         self.watched[iterate.blocks] = True
         return scores
-
-    def needless(self, iterate: Iterate) -> Mask:
-        """The blocks of an answer that are not zero, but too small to matter and not pulled hard enough."""
-        task, blocks = self.task, iterate.blocks
-        sizes = task.penalties(task.penalty(blocks, iterate.columns), iterate.starts).values(iterate.coef)
-        tiny = np.zeros_like(task.optional)
-        tiny[blocks] = (sizes > 0) & (
-            sizes < task.settings.tol * sizes.sum().clip(task.target.null_loss / 10)
-        )
-        tiny &= task.optional
-        return (tiny & (task.scores(iterate.dual, tiny) < 1))[blocks]

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from mqgm.admm._cone import Cone
 from mqgm.admm.factors import gram
-from mqgm.admm.iterate import Iterate
+from mqgm.admm.iterate import PENALTY, Iterate
 from mqgm.admm.task import Task
 from mqgm.problem.checks import Floats
 
@@ -32,6 +32,14 @@ class Selection:
         self.constrained = task.layout.strong or any(self.cones)
         self._features: tuple[tuple[type, bool], NDArray] | None = None
         self._grams: dict[type, Floats] = {}
+
+    def settled(self, iterate: Iterate) -> Iterate:
+        """With valid multipliers for the penalty: under a small step weight, an excess would be a leap."""
+        points, multipliers = iterate.points.copy(), iterate.multipliers.copy()
+        state = points[PENALTY] + multipliers[PENALTY]
+        points[PENALTY] = self.penalties.proximal_points(state)
+        multipliers[PENALTY] = state - points[PENALTY]
+        return iterate._replace(points=points, multipliers=multipliers)
 
     def features(self, dtype: type, weighted: bool) -> NDArray:
         """The (p, n) features; if `weighted`, times the root of each row's weight."""

@@ -8,7 +8,7 @@ from mqgm.problem import Term
 from mqgm.problem.checks import Floats
 
 EPSILON = np.finfo(float).eps
-NEAR_TIE = 1e-5  # of the range of x
+NEAR_TIE, TIE = 1e-5, 1e-11  # of the range of x
 SIGNS = {"increasing": 1, "decreasing": -1, "convex": 1, "concave": -1}
 
 
@@ -19,11 +19,13 @@ class Inequalities:
         assert term.x is not None
         x, first = np.unique(sample.take(term.x), return_index=True)
         values, parts = block.features[:, first].T, []
+        exact = block.slope_changes()
         for name in term.shape:
             if name in ("increasing", "decreasing"):
-                found = [(np.diff(values, axis=0), np.ones(len(x) - 1))]
+                # Across a tie a smooth rise is too small for the values to show, so only a jump counts.
+                tied = (np.diff(x) < TIE * (x[-1] - x[0])) & (exact is not None)
+                found = [(np.diff(values, axis=0), np.where(tied, 10 * TIE / EPSILON, 1))]
             else:
-                exact = block.slope_changes()
                 found = [_slope_changes(x, values) if exact is None else (exact, np.zeros(len(exact)))]
                 # The slope across a near tie is mostly rounding, so its neighbours are compared directly too.
                 apart = _thinned(x)

@@ -25,6 +25,8 @@ class Stage:
         self.selection, self.start, self.steps = selection, start, steps
         task, dtype = selection.task, steps.dtype
         whole, split = None, start.points.size
+        copy_state: NDArray
+        row_state: NDArray
         if steps.anchored:
             whole = np.empty(split + start.row_points.size)
             copy_state, row_state = whole[:split].reshape(3, -1, task.r), whole[split:].reshape(-1, task.n)

@@ -20,7 +20,11 @@ RAMP = 40  # a cold start has far to go, so its step weights grow to their full 
 RAMP_START = 0.1
 ROUGH = 1e-2  # the accuracy under which local weights sharpen
 CONES_LEARN, ALL_LEARN = 20, 100  # iterations after which step weights are corrected by how the copies travel
-LOSS_ROOM, LOSS_NEAR, RISE_ROOM, RISE_PUSH, RISE_NEAR = 0.3, 0.1, 0.03, 0.3, 0.01
+IMBALANCE, OVERRULE = 20, 1.5  # residuals this unequal change every step weight by at least this factor
+# A local weight is (its multiplier's room + ROOM) / (its distance from the kink + NEAR * a typical residual).
+LOSS_ROOM, LOSS_NEAR = 0.3, 0.1
+RISE_ROOM, RISE_NEAR = 0.03, 0.01
+RISE_PUSH = 0.3  # the share of a rise's multiplier that counts as room
 
 
 class Steps(NamedTuple):
@@ -72,13 +76,19 @@ class StepRule:
             copies[PENALTY] = selection.penalties.curvatures(coef, gradient, rho / blur, False) + least
         return Steps(rows, copies * factors, rho, gauge, dtype, plan.late)
 
-    def learn(self, selection: Selection, before: Iterate, after: Iterate, steps: Steps, done: int) -> None:
+    def learn(
+        self, selection: Selection, before: Iterate, after: Iterate, steps: Steps, done: int, imbalance: float
+    ) -> None:
         """Correct each step weight towards that at which a copy and its multiplier travel equally far."""
+        # Travel misleads where multipliers are not unique, so very unequal residuals overrule it.
+        bounds = 1 / 3, 3.0
+        if done >= ALL_LEARN and not 1 / IMBALANCE < imbalance < IMBALANCE:
+            bounds = (1 / 3, 1 / OVERRULE) if imbalance > 1 else (OVERRULE, 3)
         if done >= (CONES_LEARN if selection.constrained else ALL_LEARN):
             roots = np.sqrt(steps.copies)
             primal = after.norms((after.points - before.points) * roots)
             dual = after.norms((after.multipliers - before.multipliers) / np.maximum(roots, 1e-100))
-            change = _evened(primal, dual)
+            change = _evened(primal, dual, bounds)
             if done < ALL_LEARN:
                 change[PENALTY] = 1
             self.copy_factors[:, after.blocks] = (self.copy_factors[:, after.blocks] * change).clip(1e-8, 1e4)
@@ -88,12 +98,12 @@ class StepRule:
             )
             primal = np.sqrt(((after.row_points - before.row_points) ** 2 * weights).sum(dtype=float))
             dual = np.sqrt(((after.row_multipliers - before.row_multipliers) ** 2 / weights).sum(dtype=float))
-            self.row_factor = float(np.clip(self.row_factor * _evened(primal, dual), 1e-8, 1e2))
+            self.row_factor = float(np.clip(self.row_factor * _evened(primal, dual, bounds), 1e-8, 1e2))
 
 
-def _evened(primal: Any, dual: Any) -> Any:
-    """Half of the way, in logarithms, and no more than threefold."""
-    return np.clip((dual + 1e-100) / (primal + 1e-100), 1 / 9, 9) ** 0.5
+def _evened(primal: Any, dual: Any, bounds: tuple[float, float]) -> Any:
+    """Half of the way, in logarithms."""
+    return np.clip(np.sqrt((dual + 1e-100) / (primal + 1e-100)), *bounds)
 
 
 def _typical(task: Task, distances: NDArray) -> float:
@@ -114,8 +124,9 @@ def _local_steps(
     task: Task, iterate: Iterate, distances: NDArray, typical: float, blur: float, dtype: type
 ) -> NDArray:
     """`blur` falls from 1 with the error, and lets the weights differ more and more."""
-    weights, r = task.layout.sample.weights.astype(dtype), task.r
-    steps = np.empty(iterate.row_points.shape, dtype)
+    r = task.r
+    weights: NDArray = task.layout.sample.weights.astype(dtype)
+    steps: NDArray = np.empty(iterate.row_points.shape, dtype)
     room = task.target.levels[:, None].astype(dtype) * weights - iterate.row_multipliers[:r]
     np.minimum(room, weights - room, out=room)
     np.maximum(room, 0, out=room)

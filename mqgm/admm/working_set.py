@@ -3,6 +3,9 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
+import numpy as np
+
+from mqgm.admm._iteration import Iteration
 from mqgm.admm.iterate import Iterate
 from mqgm.admm.schedule import plan
 from mqgm.admm.screen import Screen
@@ -23,40 +26,36 @@ class Outcome(NamedTuple):
 
 def minimise(task: Task, iterate: Iterate, accuracy: float, limit: int, poll: Callable[[], None]) -> Outcome:
     """Improve an iterate, whose `accuracy` on its own working set is known, for up to `limit` iterations."""
-    tol, done, cleaned = task.settings.tol, 0, False
+    tol, done, ceiling = task.settings.tol, 0, np.inf
     screen, rule, selection = Screen(task), StepRule(task, cold=not accuracy), None
     while True:
-        finished = accuracy <= tol or done >= limit
-        blocks, excess = screen.revise(iterate, finished, prune=done < SETTLED and tol < accuracy < TRUSTED)
-        if done >= limit:
-            return Outcome(iterate, done, max(accuracy, excess))
-        if max(accuracy, excess) <= tol:
-            if cleaned or not done or not (needless := screen.needless(iterate)).any():
-                return Outcome(iterate, done, max(accuracy, excess))
-            blocks, cleaned = iterate.blocks[~needless], True
+        last = accuracy <= tol or done >= limit
+        blocks, excess = screen.revise(iterate, last, prune=done < SETTLED and tol < accuracy < TRUSTED)
+        overall = max(accuracy, min(excess, ceiling))
+        if overall <= tol or done >= limit:
+            return Outcome(iterate, done, overall)
         poll()
         if selection is None or not iterate.is_on(blocks):
             iterate = iterate.on(task, blocks)
             selection = Selection(task, iterate, poll)
-        iterate, count, accuracy = _stage(selection, rule, iterate, done, limit, accuracy)
-        done += count
+        iterate, loop = _run_stage(selection, rule, iterate, done, limit, accuracy)
+        done, accuracy, ceiling = done + loop.count, loop.accuracy, loop.ceiling
 
 
-def _stage(
+def _run_stage(
     selection: Selection, rule: StepRule, iterate: Iterate, done: int, limit: int, accuracy: float
-) -> Outcome:
+) -> tuple[Iterate, Iteration]:
     task, tol = selection.task, selection.task.settings.tol
     kind = plan(task, len(iterate.columns), done)
     before = iterate.with_rises(task) if kind.local else iterate.without_rises()
-    if task.layout.shapes:
-        before = before.stretched(selection.stretch)
+    before = selection.settled(before.stretched(selection.stretch) if task.layout.shapes else before)
     steps = rule.choose(selection, before, kind, done, accuracy)
     stage = Stage(selection, before, steps)
     # Anchoring pays when it is restarted after each good gain.
-    after = stage.run(
-        min(kind.count, limit - done), kind.interval, max(tol, accuracy / 10) if kind.late else tol
-    )
-    count, accuracy = stage.loop.count, stage.loop.accuracy
-    if accuracy > tol:
-        rule.learn(selection, before, after, steps, done + count)
-    return Outcome(after.stretched(1 / selection.stretch) if task.layout.shapes else after, count, accuracy)
+    goal = max(tol, accuracy / 10) if kind.late else tol
+    after = stage.run(min(kind.length, limit - done), kind.interval, goal)
+    loop = stage.loop
+    if loop.accuracy > tol:
+        imbalance = loop.dual_error / max(loop.primal_error, loop.constraint_error, 1e-300)
+        rule.learn(selection, before, after, steps, done + loop.count, imbalance)
+    return after.stretched(1 / selection.stretch) if task.layout.shapes else after, loop

@@ -4,13 +4,14 @@ import copy
 
 import numpy as np
 import pytest
-from hypothesis import assume, given
+from hypothesis import assume, example, given
 from hypothesis import strategies as st
 
 import mqgm
 from mqgm import BasisTerm, Problem
 from mqgm.reference.evaluation import evaluate, relative_excess
-from tests.strategies import basis_problems, problems
+from tests.admm.hard_recipes import HARD
+from tests.strategies import basis_problems, build, problems
 
 TOL = 1e-6
 
@@ -70,6 +71,7 @@ def test_weights_equal_repeats(problem, seed):
     assert_same_optimum(changed(problem, sample_weight=counts), repeated)
 
 
+@example(build(HARD["exogenous columns that fit every row"]))
 @given(problems())
 def test_every_term_is_zero_just_above_lambda_max(problem):
     top = mqgm.lambda_max(problem)

@@ -48,6 +48,10 @@ class Block(ABC):
     def decode(self, coef: Floats) -> Floats:
         """The term's own coefficients."""
 
+    def decode_with_offset(self, coef: Floats, penalised: bool) -> tuple[Floats, Floats]:
+        """Those, and the (r,) constants by which their values exceed ``features.T @ coef``."""
+        return self.decode(coef), self.offset @ coef
+
     def leak(self, dual: Floats, shares: Floats, settings: Settings, exact: bool) -> Floats:
         """Per level, the squared dual norm of the (r, n) `dual` in the directions that were left out.
 

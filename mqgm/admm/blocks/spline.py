@@ -93,7 +93,7 @@ class SplineBlock(Block):
             return np.full(len(dual), np.inf)
         at_knots = np.column_stack([np.bincount(self.knot_of, level) for level in dual])
         # The size in the penalty absorbs its share of each kept direction; the roughness meets the rest.
-        absorbed = 0.0
+        absorbed: float | Floats = 0.0
         if settings.lambda1:
             absorbed = settings.lambda1 * self.sample.unit / self.penalty(settings)[0, :, None] ** 2
         roots = self.roots[:, None]
