@@ -5,13 +5,12 @@ from importlib.machinery import PathFinder
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from mqgm.problem import BasisTerm, KernelTerm, Problem, Solution, SplineTerm
-
 if TYPE_CHECKING:
     from mqgm import baselines, datasets, plot, reference, timeseries
     from mqgm.admm import lambda_max, solve
     from mqgm.estimators import MQGM, MultiQuantileRegressor, edge_stability, graph_path, load
     from mqgm.io import read_table
+    from mqgm.problem import BasisTerm, KernelTerm, Problem, Solution, SplineTerm
 
 __version__ = "0.1.0"
 
@@ -40,6 +39,7 @@ __all__ = [
 # These load on first use, so that a program pays only for the libraries that it needs.
 _MODULES = ("baselines", "datasets", "plot", "reference", "timeseries")
 _HOMES = {
+    **dict.fromkeys(("Problem", "BasisTerm", "SplineTerm", "KernelTerm", "Solution"), "problem"),
     "solve": "admm",
     "lambda_max": "admm",
     "MQGM": "estimators",

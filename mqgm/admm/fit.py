@@ -3,11 +3,12 @@
 from functools import cached_property
 
 import numpy as np
+from scipy.linalg.blas import dgemm
 
 from mqgm.admm.iterate import Iterate
 from mqgm.admm.layout import EXOG, FIRST_TERM
 from mqgm.admm.task import Task
-from mqgm.problem import Status
+from mqgm.problem import BasisTerm, Status
 from mqgm.problem.checks import Floats
 
 
@@ -40,7 +41,11 @@ class Fit:
         layout = self.task.layout
         fitted = self.intercept + layout.exog @ self.exog_coef
         for index, coef in self.coef.items():
-            fitted += layout.terms[index].values(coef, layout.sample.kept)
+            term = layout.terms[index]
+            if isinstance(term, BasisTerm):  # fitted += features @ coef, in place
+                fitted = dgemm(1, coef.T, term.features.T, 1, fitted.T, overwrite_c=True).T
+            else:
+                fitted += term.values(coef, layout.sample.kept)
         return fitted
 
     @cached_property

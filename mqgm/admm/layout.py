@@ -116,7 +116,7 @@ class Layout:
         for start in range(0, self.sample.n, PIECE):
             rows = slice(start, start + PIECE)
             piece = features[:, rows] if many else features[columns, rows]
-            gradient += piece @ dual[:, rows].T.astype(piece.dtype, order="C")
+            gradient += piece @ dual[:, rows].astype(piece.dtype, copy=False).T
         return gradient[columns] if many else gradient
 
     def dual_norms(
