@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from mqgm import baselines, datasets, plot, reference, timeseries
+    from mqgm import baselines, datasets, plot, reference, timeseries  # noqa: F401
     from mqgm.admm import lambda_max, solve
     from mqgm.estimators import MQGM, MultiQuantileRegressor, edge_stability, graph_path, load
     from mqgm.io import read_table
