@@ -51,6 +51,7 @@ def write_report(
         "notes": [*getattr(model, "metadata_", {}).get("notes", []), *getattr(model, "notes_", [])],
         "settings": _settings(model),
         "names": display_names(network.labels),
+        "exog": display_names(model._exog["labels"]) if has_quantiles else [],
         "directed": network.directed,
         "looks": style.key_of(network.kinds),
         "graph": _graph(network),

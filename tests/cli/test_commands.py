@@ -34,6 +34,7 @@ def test_fit_adjusts_for_categories_and_notes_what_it_leaves_out(run, fitted):
     assert pairs(result.frame()) == {frozenset("ab")}
     assert "left out 'id'" in result.err
     assert "left out 'day'" in result.err
+    assert "is adjusted for <bdi>site</bdi>." in (fitted / "report.html").read_text(encoding="utf-8")
 
 
 def test_formats_and_standard_input_agree(run, fitted, monkeypatch):

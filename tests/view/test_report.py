@@ -20,6 +20,7 @@ def test_the_page_is_whole_and_refers_to_nothing_else(model, tmp_path):
     page = page_of(model, tmp_path)
     assert "3 edges among 5 columns, from 497 rows" in page
     assert "Dropped 3 of 500 rows" in page
+    assert "is adjusted for" not in page
     assert page.count("<figure") == 3
     assert set(re.findall(r'href="#?(.*?)"', page)) <= set(re.findall(r' id="(.*?)"', page))
     assert not re.search(r"src=|url\(|@import|https?:", page)
