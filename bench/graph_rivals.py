@@ -5,6 +5,7 @@ AND or the OR rule, every variant is returned, and the study credits the method 
 """
 
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 
 import highspy
 import numpy as np
@@ -35,7 +36,11 @@ def tiger(X: Floats) -> Rankings:
 def graphical_lasso(X: Floats) -> Rankings:
     matrix = correlation(X)
     lambdas = penalty_grid(np.triu(np.abs(matrix), 1).max(), N_LAMBDAS)
-    return {"correlation": entry_scores(lambdas, (partial_correlation_sizes(matrix, a) for a in lambdas))}
+    sizes = []
+    with suppress(FloatingPointError):  # with fewer rows than columns, the solver can fail near the dense end
+        for penalty in lambdas:
+            sizes.append(partial_correlation_sizes(matrix, penalty))
+    return {"correlation": entry_scores(lambdas[: len(sizes)], sizes)}
 
 
 def spacejam(X: Floats) -> Rankings:
