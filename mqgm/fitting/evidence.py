@@ -160,6 +160,7 @@ class _Search:
             for column in doubtful:
                 residual = self.test.residual({other: given[other] for other in given if other != column})
                 self._record(column, residual, self.test.test(residual, np.array([column])), 0)
+                del residual  # in a long table it is large
             doubtful = [
                 column
                 for column in doubtful

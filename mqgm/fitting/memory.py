@@ -44,11 +44,13 @@ def estimate(task: Task, options: Options, *, resampled: bool = False) -> Need:
     selecting = sum(_width(basis, options, refit=False) for basis in options.bases)
     refitting = sum(_width(basis, options, refit=True) for basis in options.bases) * options.refit
     probes = d * (min(options.n_basis or 6, 23) + 2)
+    # In a long table, each worker builds the features that it refits with.
+    features = max(selecting * (not task.is_sketched(options)), refitting * (not task.is_long))
     held = 2 * selecting * (options.lambda1 == "cv")
     active = int(min(d, _NEIGHBOURS) * max(selecting, refitting) / max(d, 1)) + min(q, n)
     shared = {
         "use fewer rows or columns, or a smaller n_basis": n
-        * (3 * len(task.names) + 2 * max(selecting, refitting) + probes + held),
+        * (3 * len(task.names) + 2 * features + probes + held),
         "use fewer exogenous columns, or fewer categories in them": 7 * n * q + 3 * q * min(q, n),
         "use fewer columns": targets * (d + 700 + r * (q + 3 * active)),
     }

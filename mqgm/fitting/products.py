@@ -28,8 +28,15 @@ def less(functions: Floats, coef: Floats, span: Floats) -> Floats:
 
 
 def extended(base: Floats, parts: list[Floats], shares: Floats) -> Floats:
-    """An orthonormal `base`, followed by an orthonormal basis of what the parts add to it."""
-    span = np.concatenate([base, *parts])
+    """An orthonormal `base`, followed by an orthonormal basis of what the parts add to it.
+
+    The list of parts is emptied as they are copied, so that their memory is not needed twice.
+    """
+    span = np.empty((len(base) + sum(map(len, parts)), len(shares)))
+    span[: len(base)], end = base, len(span)
+    while parts:
+        start = end - len(parts[-1])
+        span[start:end], end = parts.pop(), start
     added, gram = span[len(base) :], np.zeros((len(span) - len(base),) * 2)
     overlaps = inner(base, added, shares).T
     for rows in _pieces(len(shares)):

@@ -132,8 +132,9 @@ class ScoreTest:
         probes = self.probes
         values = probes.values[columns]
         k, m, n = values.shape
-        against = np.concatenate([residual.contrasts, residual.given[1:]])
-        products = inner(against, values.reshape(k * m, n), probes.shares).T.reshape(k, m, len(against))
+        against = residual.contrasts, residual.given[1:]
+        products = np.hstack([inner(each, values.reshape(k * m, n), probes.shares).T for each in against])
+        products = products.reshape(k, m, products.shape[1])
         products *= (np.arange(m) < probes.n_tested[columns, None])[..., None]
         covariances, overlaps = np.split(products, [len(residual.contrasts)], axis=2)
         gram = np.eye(m) * (np.arange(m) < probes.n_tested[columns, None])[:, None] - overlaps @ overlaps.mT

@@ -39,9 +39,7 @@ class Selector:
 
     def __init__(self, task: Task, options: Options) -> None:
         self.task, self.options = task.merged(), options
-        # With these options, the penalised fit is only where the search for evidence starts.
-        sketched = options.lambda1 == "auto" and options.refit and self.task.is_long
-        sketched &= not task.rows.exog.size
+        sketched = self.task.is_sketched(options)
         self._starter = Dictionary(self.task.sketch(), options) if sketched else None
         self.copies = repeated_columns(self.task)
         self._varies = np.zeros(task.n_predictors, dtype=bool)

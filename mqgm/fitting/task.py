@@ -7,6 +7,7 @@ from typing import Self
 import numpy as np
 
 from mqgm.fitting.margins import Margin
+from mqgm.fitting.options import Options
 from mqgm.fitting.recipes import reproducible
 from mqgm.problem.checks import Floats, Indices, Mask
 
@@ -92,6 +93,10 @@ class Task:
     @property
     def is_long(self) -> bool:
         return len(self.rows) > 2 * _SKETCH_ROWS
+
+    def is_sketched(self, options: Options) -> bool:
+        """Whether the penalised fit, where it only starts the search for evidence, gets just a sketch."""
+        return self.is_long and options.lambda1 == "auto" and options.refit and not self.rows.exog.size
 
     @reproducible
     def sketch(self) -> Self:
