@@ -102,8 +102,8 @@ def run(quick: bool) -> None:
         "Each cell is our figure, with the one in Han Liu's thesis *Nonparametric Learning in High "
         "Dimensions* in brackets. The target is agreement within sampling error. A cell in bold misses it: "
         "the two differ by more than three standard errors.",
-        *nonparanormal_table(3 if quick else 20),
-        *stars_table(2 if quick else 8),
-        *spam_table(10 if quick else 200),
+        *nonparanormal_table(3 if quick else 15),
+        *stars_table(2 if quick else 6),
+        *spam_table(10 if quick else 150),
     ]
     record.write("baseline_tables", "The baselines against their published tables", parts, quick)

@@ -25,9 +25,32 @@ def test_a_spillover_of_tails_is_found():
     assert np.argwhere(model.adjacency_).tolist() == [[0, 1]]
 
 
+@pytest.mark.filterwarnings("ignore:.*wander like random walks")
 def test_series_that_follow_only_themselves_get_almost_no_edge():
     tables = (simulated(step, 400, 4, np.random.default_rng(0)) for step in UNRELATED.values())
     assert sum(len(fitted(X).edges_) for X in tables) <= 1
+
+
+def test_links_to_their_own_past_do_not_admit_false_ones_between_series():
+    X = simulated(lambda x, e: 0.6 * x + e, 200, 40, np.random.default_rng(0))
+    model = QuantileGranger(quantiles=3, n_jobs=1).fit(X)
+    assert model.lag_adjacency_[0].diagonal().all()
+    assert model.edges_.empty
+
+
+def test_a_wild_value_does_not_hide_a_link():
+    X = simulated(SPILLOVERS["mean"], 800, 3, np.random.default_rng(0))
+    X[400, 1] = 1e6
+    assert np.argwhere(fitted(X).adjacency_).tolist() == [[0, 1]]
+
+
+def test_a_checkpoint_is_kept_and_refused_for_other_data(tmp_path):
+    X = simulated(SPILLOVERS["mean"], 400, 3, np.random.default_rng(0))
+    model = QuantileGranger(quantiles=9, n_jobs=1, checkpoint=tmp_path / "kept")
+    for _ in range(2):
+        np.testing.assert_array_equal(model.fit(X).predict_quantiles(X), fitted(X).predict_quantiles(X))
+    with pytest.raises(ValueError, match="checkpoint"):
+        model.fit(X[1:])
 
 
 def test_a_common_cause_in_exog_is_allowed_for_and_forecast():
