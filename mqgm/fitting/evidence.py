@@ -70,10 +70,16 @@ def gather_evidence(
     )
 
 
-def gather_alone(test: ScoreTest, candidates: Mask, n_kept: int | None) -> Association:
-    """Test each predictor with no other given. The few on which the target surely depends are `needed`."""
+def gather_alone(
+    test: ScoreTest, candidates: Mask, n_kept: int | None, likely: Mask | None = None
+) -> Association:
+    """Test each predictor with no other given. The few on which the target surely depends are `needed`.
+
+    `likely` is their shortlist, if it has been made already.
+    """
     residual = test.residual({})
-    outcome = examine(test, residual, candidates, np.zeros_like(candidates) if n_kept else None)
+    among = candidates if likely is None else likely
+    outcome = examine(test, residual, among, np.zeros_like(candidates) if n_kept else None)
     strength = np.where(candidates, overall(outcome.surprise), -np.inf)
     columns = np.argsort(-strength, kind="stable")[: min(n_kept or len(strength), candidates.sum())]
     correlations = outcome.correlations[columns]

@@ -110,7 +110,8 @@ class Selector:
                 evidence = gather_lagged(self.task, target, self.options.levels, test, selected, candidates)
             else:
                 evidence = gather_evidence(test, selected, candidates, n_kept)
-            alone = gather_alone(test, candidates, n_kept) if self.task.is_graph else None
+            likely = fitter.predictors if test.row_scale is None and not slopes.size else None
+            alone = gather_alone(test, candidates, n_kept, likely) if self.task.is_graph else None
         regression = None if self.options.refit else fitter.regression(fit)
         return Selection(np.flatnonzero(selected), regression, evidence, alone, fitter.effort, slopes)
 

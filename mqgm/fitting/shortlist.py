@@ -7,6 +7,7 @@ one pass over the probes. It only has to rank a link among its first few dozen.
 from dataclasses import fields
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mqgm.fitting.score_test import ALTERNATIVES, PRIOR, Outcome, Residual, ScoreTest
 from mqgm.problem.checks import Floats, Mask
@@ -18,10 +19,12 @@ _LEAST_LEFT = 1e-3  # of a trend's variance
 
 def shortlist(test: ScoreTest, residual: Residual, candidates: Mask) -> Mask:
     """The candidates with most evidence by the rough statistic."""
+    if candidates.sum() <= _LENGTH:
+        return candidates
     strength = np.where(candidates, _rough_strength(test, residual), -np.inf)
     best = np.zeros_like(candidates)
     best[np.argpartition(-strength, _LENGTH)[:_LENGTH]] = True
-    return best & candidates
+    return best
 
 
 def examine(test: ScoreTest, residual: Residual, candidates: Mask, also: Mask | None) -> Outcome:
@@ -45,12 +48,13 @@ def examine(test: ScoreTest, residual: Residual, candidates: Mask, also: Mask | 
 def _rough_strength(test: ScoreTest, residual: Residual) -> Floats:
     """About the overall surprise. What the given predictors leave of a trend stands for all the probes."""
     probes = test.probes
-    k, m, n = probes.single.shape
+    k, m, _ = probes.single.shape
 
-    def weighted(functions: Floats) -> Floats:
-        return (functions * probes.shares).T.astype(np.float32, order="C")
+    def weighted(functions: Floats) -> NDArray[np.float32]:
+        return (functions * probes.shares).astype(np.float32).T
 
-    covariances = (probes.single.reshape(k * m, n) @ weighted(residual.contrasts)).reshape(k, m, -1)
+    # One small product for each predictor: for a large one, BLAS would first copy all the probes.
+    covariances = probes.single @ weighted(residual.contrasts)
     left = 1 - ((probes.single[:, 0] @ weighted(residual.given[1:])) ** 2).sum(axis=1)
     tested = np.arange(m) < probes.n_tested[:, None]
     squares = covariances**2 * (tested * (residual.freedom / left.clip(_LEAST_LEFT))[:, None])[..., None]

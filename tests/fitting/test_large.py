@@ -22,6 +22,14 @@ def test_a_shortlist_keeps_the_links_that_exact_tests_of_all_find(monkeypatch):
     assert np.flatnonzero(quick).tolist() == [0, 1, 5, 6, 7]
 
 
+def test_a_graph_is_the_same_with_shortlists(monkeypatch):
+    X, graph = make_pairs(300, 16, link="ring", random_state=0)
+    for module in selection, shortlist:
+        monkeypatch.setattr(module, "WIDE", 8)
+    monkeypatch.setattr(shortlist, "_LENGTH", 4)
+    assert_array_equal(MQGM(n_jobs=1).fit(X).adjacency_, graph)
+
+
 def test_a_long_table_gets_the_model_that_it_would_get_whole(monkeypatch):
     X, graph = make_pairs(1500, 4, link="oscillating", random_state=0)
     X = np.column_stack([X, np.random.default_rng(0).normal(size=1500), np.ones(1500)])
