@@ -17,7 +17,7 @@ from mqgm.problem.checks import Floats, Mask
 SEED = 43_000
 SIZES = (50, 100, 300)
 # Most trials go to the data on which the methods are close. The published estimator's path is the slowest.
-TRIALS = {"Normal": 3, "Student t": 3, "Ring chain": 1, "Spread only": 1}
+TRIALS = {"Normal": 2, "Student t": 2, "Ring chain": 1, "Spread only": 1}
 RIVAL_CODE = fingerprint(
     "bench/graph_rivals.py",
     *(f"mqgm/baselines/{name}.py" for name in ("base", "moments", "nonparanormal", "spacejam")),
@@ -129,8 +129,9 @@ def run(quick: bool) -> None:
         "between two penalties is read from its score. The "
         "rivals see standardised columns, and rank a pair by the penalty at which it enters. MB and TIGER "
         f"follow the exact lasso path. The others take {N_LAMBDAS} penalties down to 1% of the largest, and "
-        "break ties by the size of the coefficient. In each setting a rival is credited with its better "
-        "variant: the AND or the OR rule for MB, TIGER and Laplace, and degree 2 or 3 for SpaceJam.",
+        "break ties by the size of the coefficient; the graphical lasso stops early if its solver fails. In "
+        "each setting a rival is credited with its better variant: the AND or the OR rule for MB, TIGER and "
+        "Laplace, and degree 2 or 3 for SpaceJam.",
         *(part for data in DATA for part in area_table(data, d, trials[data])),
         "## Spread-only edges in Student t data",
         f"Above, the truth is the precision matrix's {d} edges. Strictly, the rows' shared scale also makes "
