@@ -4,6 +4,10 @@ BIN := $(CURDIR)/.venv/bin
 COMPILED := $(wildcard mqgm/*/*.pyx mqgm/*/*.pxd mqgm/*/*.h)
 STUDIES ?= flu_speed
 
+# Byte-compile modules as they are first used: most of those installed never are.
+export PIP_COMPILE := false
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: demo test deep lint wheel bench clean
 
 demo: .venv/installed
@@ -26,9 +30,9 @@ lint: .venv/developing
 
 # Build a wheel from the sdist, and run it without extras in a new environment outside the checkout.
 wheel: .venv/developing
-	rm -rf dist && $(BIN)/python -m build --outdir dist . > /dev/null
+	rm -rf dist && $(BIN)/python -m build --no-isolation --outdir dist . > /dev/null
 	place=$$(mktemp -d) && trap 'rm -rf "$$place"' EXIT && cd "$$place" && $(PYTHON) -m venv env && \
-	env/bin/pip install --quiet --no-compile "$(CURDIR)"/dist/*.whl && env/bin/mqgm demo && \
+	env/bin/pip install --quiet "$(CURDIR)"/dist/*.whl && env/bin/mqgm demo && \
 	env/bin/python -I "$(CURDIR)/.ci/check_installed.py"
 
 bench: .venv/developing

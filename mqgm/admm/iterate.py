@@ -40,8 +40,10 @@ class Iterate(NamedTuple):
     @classmethod
     def null(cls, task: Task) -> "Iterate":
         """The optimum over the intercepts alone."""
-        coef = task.target.quantiles[None] / task.layout.features[0, 0]
-        return cls.at(task, np.array([INTERCEPT]), coef, task.target.null_dual())
+        coef, dual = task.target.quantiles[None] / task.layout.features[0, 0], task.target.null_dual()
+        only, fitted = np.array([INTERCEPT]), np.broadcast_to(task.target.quantiles[:, None], dual.shape)
+        points, multipliers = np.array([coef] * 3), np.zeros((3, 1, task.r))
+        return cls(only, only, np.array([0, 1]), coef, points, multipliers, fitted, dual, dual)
 
     @property
     def fitted(self) -> Floats:

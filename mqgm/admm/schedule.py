@@ -4,9 +4,11 @@ from typing import NamedTuple
 
 from mqgm.admm.task import Task
 
-FIRST_STAGE = 10  # iterations
+FIRST_STAGE = 16  # iterations
 FIRST_LOCAL = 20  # iterations before local steps, whose weights need a rough answer
-LOCAL_STAGE = 15
+LOCAL_STAGE = 12
+GRAM_COST = 0.6  # of the local Gram matrices, in iterations for each column
+LOCAL_SHARE = 0.75  # a local stage is at least this share of its own set-up
 LATE = 300  # iterations after which a solve is a hard one: it goes on in double precision, and anchored
 LARGEST_CHAIN = 3e9  # r p^3: a larger local factorisation would keep Ctrl-C waiting
 
@@ -23,10 +25,10 @@ def plan(task: Task, p: int, done: int) -> Plan:
     been done without them, and no stage is much shorter than its own set-up.
     """
     uniform_cost = p * (1 + p / task.n) / (3 * task.r)  # in iterations
-    local_cost = p / 3 + 1.5 * p * p / task.n
+    local_cost = GRAM_COST * p + 1.5 * p * p / task.n
     late = done >= LATE
     if done >= max(FIRST_LOCAL, min(local_cost, LATE)) and task.r * p**3 <= LARGEST_CHAIN:
-        count = max(done // 4, LOCAL_STAGE, min(local_cost / 2, done))
-        return Plan(True, late, int(count), 25 if late else 5)
+        count = max(done // 4, LOCAL_STAGE, min(LOCAL_SHARE * local_cost, done))
+        return Plan(True, late, int(count), 25 if late else 4)
     count = max(done // 4 if late else done // 2, FIRST_STAGE, min(uniform_cost, 2 * FIRST_STAGE))
-    return Plan(False, late, int(count), 25 if late else 10)
+    return Plan(False, late, int(count), 25 if late else 8)

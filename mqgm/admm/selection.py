@@ -31,15 +31,26 @@ class Selection:
         self.penalties = task.penalties(penalty, self.starts)
         self.constrained = task.layout.strong or any(self.cones)
         self._features: tuple[tuple[type, bool], NDArray] | None = None
+        self._settled = False
         self._grams: dict[type, Floats] = {}
 
-    def settled(self, iterate: Iterate) -> Iterate:
-        """With valid multipliers for the penalty: under a small step weight, an excess would be a leap."""
+    def entered(self, iterate: Iterate) -> Iterate:
+        """An iterate in these coordinates."""
+        if self.task.layout.shapes:
+            iterate = iterate.stretched(self.stretch)
+        if self._settled:
+            return iterate
+        # New terms' multipliers lie beyond the penalty's reach: under a small step weight, that is a leap.
+        self._settled = True
         points, multipliers = iterate.points.copy(), iterate.multipliers.copy()
         state = points[PENALTY] + multipliers[PENALTY]
         points[PENALTY] = self.penalties.proximal_points(state)
         multipliers[PENALTY] = state - points[PENALTY]
         return iterate._replace(points=points, multipliers=multipliers)
+
+    def left(self, iterate: Iterate) -> Iterate:
+        """An iterate back in the layout's coordinates."""
+        return iterate.stretched(1 / self.stretch) if self.task.layout.shapes else iterate
 
     def features(self, dtype: type, weighted: bool) -> NDArray:
         """The (p, n) features; if `weighted`, times the root of each row's weight."""

@@ -16,15 +16,15 @@ from mqgm.admm.task import Task
 from mqgm.problem.checks import Floats
 
 SINGLE_RESOLUTION = 5e-7  # the least error, in units of the target's scale, that single precision reaches
-RAMP = 40  # a cold start has far to go, so its step weights grow to their full size over this many iterations
+RAMP = 24  # a cold start has far to go, so its step weights grow to their full size over this many iterations
 RAMP_START = 0.1
-ROUGH = 1e-2  # the accuracy under which local weights sharpen
+ROUGH = 0.01  # the accuracy under which local weights sharpen
 CONES_LEARN, ALL_LEARN = 20, 100  # iterations after which step weights are corrected by how the copies travel
 IMBALANCE, OVERRULE = 20, 1.5  # residuals this unequal change every step weight by at least this factor
 # A local weight is (its multiplier's room + ROOM) / (its distance from the kink + NEAR * a typical residual).
-LOSS_ROOM, LOSS_NEAR = 0.3, 0.1
-RISE_ROOM, RISE_NEAR = 0.03, 0.01
-RISE_PUSH = 0.3  # the share of a rise's multiplier that counts as room
+LOSS_ROOM, LOSS_NEAR = 1.0, 0.08
+RISE_ROOM, RISE_NEAR = 0.08, 0.0065
+RISE_PUSH = 0.7  # the share of a rise's multiplier that counts as room
 
 
 class Steps(NamedTuple):
@@ -47,7 +47,8 @@ class StepRule:
         self.may_be_single = task.n >= 32 and abs(target.quantiles).max() < 100 and abs(target.y).max() < 1e30
 
     def choose(self, selection: Selection, iterate: Iterate, plan: Plan, done: int, accuracy: float) -> Steps:
-        distances = np.abs(iterate.fitted - self.task.target.y.astype(iterate.fitted.dtype))
+        distances = iterate.fitted - self.task.target.y.astype(iterate.fitted.dtype)
+        np.abs(distances, out=distances)
         typical = _typical(self.task, distances)
         single = (
             self.may_be_single and not plan.late and self.task.settings.tol * typical >= SINGLE_RESOLUTION

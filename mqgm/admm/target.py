@@ -30,9 +30,9 @@ class Target:
         given, weights = sample.take(given), sample.weights
         self.levels, self.sample = levels, sample
         order = np.argsort(given)
-        ordered, below = given[order], np.r_[0, np.cumsum(weights[order])]
-        shares = np.r_[levels, 0.5, 0.125, 0.875] * below[-1]
-        *quantiles, self.centre, low, high = ordered[np.searchsorted(below[1:-1], shares)]
+        ordered, below = given[order], _running(weights[order])
+        shares = np.append(levels, [0.5, 0.125, 0.875]) * below[-1]
+        *quantiles, self.centre, low, high = ordered[below[1:-1].searchsorted(shares)]
         deviation = float(sample.mean(np.abs(given - self.centre)))
         self.constant = not deviation
         self.scale = min(deviation, high - low) or deviation or 1.0
@@ -41,13 +41,13 @@ class Target:
 
         # Rows tied at a quantile share what is needed for the multipliers to sum to zero.
         ordered = self.y[order]
-        under = below[np.searchsorted(ordered, self.quantiles, "left")]
-        tied = below[np.searchsorted(ordered, self.quantiles, "right")] - under
+        under = below[ordered.searchsorted(self.quantiles, "left")]
+        tied = below[ordered.searchsorted(self.quantiles, "right")] - under
         self._tied_share = np.clip((levels * below[-1] - under) / tied, 0, 1)
 
-        capped = np.clip(self.y, -CAP, CAP)
-        sums = np.r_[0, np.cumsum((weights * capped)[order])]
-        lower, cut = sums[np.searchsorted(ordered, self.quantiles)], np.clip(self.quantiles, -CAP, CAP)
+        capped = self.y.clip(-CAP, CAP)
+        sums = _running((weights * capped)[order])
+        lower, cut = sums[ordered.searchsorted(self.quantiles)], self.quantiles.clip(-CAP, CAP)
         self.null_loss = float((levels * (sums[-1] - cut * below[-1]) - (lower - cut * under)).sum())
         self._dual_size = 4 * sample.n * float((np.minimum(levels, 1 - levels) ** 2).sum())
         self.deviation = float(np.sqrt(sample.mean((self.y - sample.mean(self.y)) ** 2)))
@@ -58,11 +58,10 @@ class Target:
     def null_dual(self) -> Floats:
         """The (r, n) multipliers that prove the intercepts alone optimal, if no term enters."""
         quantiles = self.quantiles[:, None]
-        dual = self.levels[:, None] - (self.y < quantiles)
-        levels, rows = np.nonzero(self.y == quantiles)
-        dual[levels, rows] -= self._tied_share[levels]
-        dual *= self.sample.weights
-        return dual
+        dual = np.where(self.y < quantiles, self.levels[:, None] - 1, self.levels[:, None])
+        tied = (self.y == quantiles).ravel().nonzero()[0]
+        dual.flat[tied] -= self._tied_share[tied // len(self.y)]
+        return dual if self.sample.even else dual * self.sample.weights
 
     def loss(self, fitted: Floats) -> float:
         """The pinball loss of (r, n) fitted values."""
@@ -79,3 +78,8 @@ class Target:
         return Yardstick(
             CAP, 1e-3 * self.null_loss, self._dual_size / rho, leeway, 10 * min(self.deviation, 3)
         )
+
+
+def _running(values: Floats) -> Floats:
+    """The sums of the first 0, 1, ..., n values."""
+    return np.concatenate([[0], values.cumsum()])

@@ -48,7 +48,7 @@ def _run_stage(
     task, tol = selection.task, selection.task.settings.tol
     kind = plan(task, len(iterate.columns), done)
     before = iterate.with_rises(task) if kind.local else iterate.without_rises()
-    before = selection.settled(before.stretched(selection.stretch) if task.layout.shapes else before)
+    before = selection.entered(before)
     steps = rule.choose(selection, before, kind, done, accuracy)
     stage = Stage(selection, before, steps)
     # Anchoring pays when it is restarted after each good gain.
@@ -58,4 +58,4 @@ def _run_stage(
     if loop.accuracy > tol:
         imbalance = loop.dual_error / max(loop.primal_error, loop.constraint_error, 1e-300)
         rule.learn(selection, before, after, steps, done + loop.count, imbalance)
-    return after.stretched(1 / selection.stretch) if task.layout.shapes else after, loop
+    return selection.left(after), loop

@@ -20,13 +20,14 @@ class Sample:
         self.unit = float(sample_weight.sum() / self.n)
         self.weights = sample_weight[self.kept] / self.unit
         self.roots = np.sqrt(self.weights)
+        self._shares = self.weights / self.n
         self.even = bool((self.weights == 1).all())
 
     def take(self, array: Floats) -> Floats:
         return array if self.whole else array[self.kept]
 
     def mean(self, array: Floats) -> Floats:
-        return self.weights @ array / self.n
+        return self._shares @ array
 
 
 class Block(ABC):
