@@ -49,7 +49,8 @@ def run(quick: bool) -> None:
 
     figure = Figure(figsize=(12, 7.4), layout="constrained")
     names = ["graph", "adjacency", "effect", "path", "calibration", "samples"]
-    axes = {name: part.subplots() for name, part in zip(names, figure.subfigures(2, 3).flat, strict=True)}
+    parts = figure.subfigures(2, 3, squeeze=False).flat
+    axes = {name: part.subplots() for name, part in zip(names, parts, strict=True)}
     for name, ax in axes.items():
         ax.set_title(name, fontweight="bold")
     mqgm.plot.adjacency(model, ax=axes["adjacency"])

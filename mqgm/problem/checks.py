@@ -59,7 +59,7 @@ def one_of(name: str, value: Any, choices: Sequence[Any]) -> Any:
 
 def distinct_levels(quantiles: ArrayLike) -> Floats:
     """Return quantile levels, in the order given: at least one, each inside (0, 1), none repeated."""
-    levels = finite_array("quantiles", [quantiles] if np.isscalar(quantiles) else quantiles, 1)
+    levels = finite_array("quantiles", np.array([quantiles]) if np.isscalar(quantiles) else quantiles, 1)
     if not levels.size:
         raise ValueError("quantiles must hold at least one level")
     outside = levels[(levels <= 0) | (levels >= 1)]
