@@ -60,6 +60,12 @@ def nonparanormal_table(n_trials: int) -> list[str]:
         f"False and missed edges at d = 40, at the penalty that minimises their sum; means of {n_trials} "
         "trials.",
         record.table(pd.DataFrame(rows, columns=["Transform", "n", *names, "From ranks alone"])),
+        "The published estimator gives each column back its sample variance, which is noisy under the "
+        "power transform: *from ranks alone*, as `Nonparanormal` works, most of those errors go. Those "
+        "rows therefore depend on the columns' scales, and the thesis's formula for that transform "
+        "confuses a variance with a standard deviation. That is the likely reason why both methods err "
+        "less here. Rows with the same n share their graphs and draws, so their deviations are not "
+        "independent.",
     ]
 
 
@@ -77,6 +83,11 @@ def stars_table(n_trials: int) -> list[str]:
         f"graphs are fitted on one subsample. The oracle minimises the number of errors. Means of {n_trials} "
         "trials.",
         record.table(pd.DataFrame(rows, columns=["n", "d", "Precision", "Recall", "F1", "Oracle F1"])),
+        "At d = 100 the oracle, which does not use StARS, differs as much as StARS's recall does. So our "
+        "graphs are easier than the thesis's, which does not say how it enforces its limit on degrees. Nor "
+        "does it give its grid or its number of subsamples. We take 30 penalties, 8% apart, and 20 "
+        "subsamples, and stop at the last stable penalty; a finer grid would stop at a denser graph, with "
+        "less precision. We have not confirmed that these choices account for the whole difference.",
     ]
 
 
@@ -94,6 +105,11 @@ def spam_table(n_trials: int) -> list[str]:
         f"The share of {n_trials} trials (n = 400, d = 20) in which the first four variables on the path are "
         "the true ones. The predictors' correlation is t² / (1 + t²).",
         record.table(pd.DataFrame(rows, columns=["Model", "t", "SpAM", "Lasso"])),
+        "The published shares come from only 50 designs, so they are less certain than the test for bold "
+        "assumes. The lasso is scikit-learn's, so its difference lies in the data or the protocol. Our "
+        "SpAM smooths on ranks, which gives the thin tails of correlated predictors a wider kernel; the "
+        "thesis does not state its bandwidth for this table. That is the likely reason why ours does "
+        "better at t = 2.",
     ]
 
 
