@@ -103,8 +103,6 @@ def without_idle_terms(design: Design, y: Floats, fit: Fit) -> Fit:
     if not (fit.coef and fit.status is Status.CONVERGED and task.allowed[EXOG] and design.weights.all()):
         return fit
     slack = 10 * tol * max(fit.objective, task.unit * task.target.null_loss / 1000)
-    if design.weights[list(fit.coef)] @ list(fit.penalty_norms.values()) > 100 * slack:
-        return fit
     rough = design.solve(y, levels, task.settings, weights=np.full(len(design.weights), np.inf))
     if rough.objective > fit.objective + slack:
         return fit

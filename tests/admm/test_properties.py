@@ -71,6 +71,7 @@ def test_weights_equal_repeats(problem, seed):
     assert_same_optimum(changed(problem, sample_weight=counts), repeated)
 
 
+@example(build(HARD["a penalty that trades evenly with the loss"]))
 @example(build(HARD["exogenous columns that fit every row"]))
 @given(problems())
 def test_every_term_is_zero_just_above_lambda_max(problem):
