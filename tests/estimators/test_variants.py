@@ -1,5 +1,7 @@
 """Bases, shapes and strong non-crossing in the estimators."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -35,7 +37,7 @@ def cubic(x):
         {"noncrossing": "strong"},
         {"noncrossing": False},
     ],
-    ids=str,
+    ids=lambda options: re.sub(" at 0x\\w+", "", str(options)),
 )
 def test_every_basis_selects_and_follows_a_curve(options):
     model = MultiQuantileRegressor(quantiles=5, **options).fit(X, X[:, 0] ** 2 + 0.3 * NOISE)
