@@ -6,6 +6,9 @@ from hypothesis import HealthCheck, settings
 from hypothesis.internal.conjecture import providers
 from threadpoolctl import threadpool_limits
 
+# Test processes run side by side, so a fit gets a second core only where a test asks for it.
+os.environ.update(LOKY_MAX_CPU_COUNT="1", OPENBLAS_NUM_THREADS="1", OMP_NUM_THREADS="1", MPLBACKEND="agg")
+
 common = {"deadline": None, "suppress_health_check": list(HealthCheck), "print_blob": True}
 settings.register_profile("quick", max_examples=100, derandomize=True, database=None, **common)
 settings.register_profile("deep", max_examples=5000, **common)

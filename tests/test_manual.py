@@ -1,40 +1,43 @@
 """Every example in the README and the manual runs, and every link leads somewhere."""
 
-import os
 import re
-import subprocess
-import sys
+import shlex
 from pathlib import Path
 
+import matplotlib.pyplot as plt
 import pytest
+
+from mqgm.cli import main
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
-def script(page):
-    """One program of a page's Python blocks and `$ mqgm` lines, in their order."""
-    lines = ["import subprocess"]
+def examples(page):
+    """A page's Python blocks and `$ mqgm` lines, in their order."""
     for language, block in re.findall(r"^```(\w+)\n(.*?)^```", page.read_text("utf-8"), re.M | re.S):
         if language == "python":
-            lines.append(block)
+            yield language, block
         elif language == "console":
-            for command in re.findall(r"^\$ (mqgm .*)", block.replace("\\\n", " "), re.M):
-                lines.append(f"subprocess.run({command!r}, shell=True, check=True)")
-    return "\n".join(lines) if len(lines) > 1 else ""
+            for command in re.findall(r"^\$ mqgm (.*)", block.replace("\\\n", " "), re.M):
+                yield language, command
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if script(page)], ids=lambda page: page.name)
-def test_examples_run(page, tmp_path, request):
-    program = script(page)
-    if "data/" in program:
+@pytest.mark.filterwarnings("ignore::UserWarning", "error::sklearn.exceptions.ConvergenceWarning")
+@pytest.mark.parametrize("page", [page for page in PAGES if any(examples(page))], ids=lambda page: page.name)
+def test_examples_run(page, tmp_path, monkeypatch, request):
+    if any("data/" in text for _, text in examples(page)):
         (tmp_path / "data").symlink_to(request.getfixturevalue("data"))
-    path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
-    environment = os.environ | {"PATH": path, "MPLBACKEND": "agg"}
-    done = subprocess.run(
-        [sys.executable, "-c", program], cwd=tmp_path, env=environment, capture_output=True, text=True
-    )
-    assert done.returncode == 0, done.stderr
+    monkeypatch.chdir(tmp_path)
+    names = {"__name__": "__main__"}
+    for language, text in examples(page):
+        if language == "python":
+            exec(text, names)
+        else:
+            with pytest.raises(SystemExit) as ending:
+                main(shlex.split(text, comments=True))
+            assert ending.value.code == 0, text
+    plt.close("all")
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

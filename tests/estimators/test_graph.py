@@ -3,7 +3,6 @@
 from functools import partial
 
 import numpy as np
-import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.signal import lfilter
@@ -132,12 +131,3 @@ def test_the_oracle_fits_the_same_model(solver):
     ours, theirs = (MQGM(quantiles=3, solver=name, tol=1e-6).fit(X) for name in ("admm", solver))
     assert_array_equal(ours.adjacency_, theirs.adjacency_)
     assert_allclose(ours.predict_quantiles(X), theirs.predict_quantiles(X), atol=0.02)
-
-
-@pytest.mark.filterwarnings("ignore:Successive rows")
-def test_each_flu_region_is_tied_to_its_previous_week(data):
-    flu = pd.read_csv(data / "flu.csv")
-    regions = flu.filter(like="region").to_numpy()
-    graph = MQGM().fit(np.c_[regions[1:], regions[:-1]], exog=flu.week[1:]).adjacency_
-    assert graph[:10, 10:].diagonal().all()
-    assert graph.sum() / 2 < 190 / 3

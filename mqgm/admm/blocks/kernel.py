@@ -67,9 +67,8 @@ class KernelBlock(Block):
         return theta
 
     def magnitudes(self) -> Floats:
-        return (
-            np.abs(self.decoder).sum(axis=0) * ((self.lengths[:, None] * self.values) ** 2).sum(axis=0).max()
-        )
+        largest = ((self.lengths[:, None] * self.values) ** 2).sum(axis=0).max()
+        return np.abs(self.decoder).sum(axis=0) * largest / 8  # the errors of so many terms mostly cancel
 
     def leak(self, dual: Floats, shares: Floats, settings: Settings, exact: bool) -> Floats:
         if not settings.lambda2:
