@@ -23,7 +23,7 @@ deep: .venv/developing
 lint: .venv/developing
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	$(BIN)/cython-lint $(filter-out %.h,$(COMPILED))
+	PATH="$(BIN):$$PATH" $(BIN)/cython-lint $(filter-out %.h,$(COMPILED))
 	rm -rf build/lint && mkdir -p build/lint
 	cp -R pyproject.toml mqgm bench build/lint && cp -R reference build/lint/mqgm
 	cd build/lint && $(BIN)/lint-imports --no-cache && $(BIN)/mypy --cache-dir ../mypy
