@@ -1,7 +1,7 @@
 # Each target makes the environment that it needs, in .venv.
 PYTHON ?= python3
 BIN := $(CURDIR)/.venv/bin
-COMPILED := $(wildcard mqgm/*/*.pyx mqgm/*/*.pxd mqgm/*/*.h)
+COMPILED := $(shell find mqgm -name '*.pyx' -o -name '*.pxd' -o -name '*.h')
 STUDIES ?= flu_speed
 
 # Byte-compile modules as they are first used: most of those installed never are.
@@ -39,7 +39,7 @@ bench: .venv/developing
 	$(BIN)/python -m bench $(STUDIES)
 
 clean:
-	rm -rf .venv build dist mqgm.egg-info mqgm/*.so mqgm/*/*.so
+	rm -rf .venv build dist mqgm.egg-info && find mqgm -name '*.so' -delete
 
 .venv/bin/pip:
 	$(PYTHON) -m venv .venv

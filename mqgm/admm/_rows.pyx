@@ -1,7 +1,8 @@
 """The copy of the fitted values: the pinball loss, the ordering of levels, and the two big products."""
 
 from cpython.buffer cimport PyBUF_C_CONTIGUOUS, PyBuffer_Release, PyObject_GetBuffer
-from scipy.linalg.cython_blas cimport dgemm, sgemm
+
+from mqgm.admm._products cimport combine, correlate
 
 import numpy as np
 
@@ -35,7 +36,7 @@ cdef class Rows:
             self.passes, self.gain = local_single if self.itemsize == 4 else local_double, 1
             self.whole.steps = self.hold(steps, dtype)
         tiles = (n - 1) // max(TILE_BYTES // (self.itemsize * (self.p + 2 * r)), 256) + 1
-        self.tile_rows = 16 * ((n - 1) // (16 * tiles) + 1)
+        self.tile_rows = 64 * ((n - 1) // (64 * tiles) + 1)
         self.whole.n, self.whole.r, self.whole.stride, self.whole.ordered = n, r, n, ordered
         self.features = <char *>self.hold(features, dtype)
         self.whole.y, self.whole.reach = self.hold(y, dtype), self.hold(reach, dtype)
@@ -43,7 +44,7 @@ cdef class Rows:
         self.whole.state = self.hold(state, dtype)
         self.whole.point = self.hold(np.empty(r * self.tile_rows, dtype), dtype)
         self.whole.fitted = self.hold(np.empty(r * self.tile_rows, dtype), dtype)
-        self.whole.scratch = self.hold(np.empty(4 * self.tile_rows + 3 * LANES * r, dtype), dtype)
+        self.whole.scratch = self.hold(np.empty(4 * self.tile_rows + LANES * r, dtype), dtype)
         self.whole.marks = <int *>self.hold(np.empty(self.tile_rows + r, np.intc), np.intc)
         self.coef = <char *>self.hold(np.empty(2 * self.p * r, dtype), dtype)
         self.product = self.coef + self.p * r * self.itemsize
@@ -68,31 +69,23 @@ cdef class Rows:
 
     cdef void multiply(self) noexcept nogil:
         """fitted = coef.T @ features, on this tile."""
-        cdef float one32 = 1, zero32 = 0
-        cdef double one = 1, zero = 0
         cdef Tile *t = &self.tile
         if self.itemsize == 4:
-            sgemm("N", "T", &t.n, &t.r, &self.p, &one32, <float *>self.tile_features, &self.whole.n,
-                  <float *>self.coef, &t.r, &zero32, <float *>t.fitted, &t.n)
+            combine(self.p, t.r, t.n, <float *>self.coef, <float *>self.tile_features, self.whole.n,
+                    <float *>t.fitted)
         else:
-            dgemm("N", "T", &t.n, &t.r, &self.p, &one, <double *>self.tile_features, &self.whole.n,
-                  <double *>self.coef, &t.r, &zero, <double *>t.fitted, &t.n)
+            combine(self.p, t.r, t.n, <double *>self.coef, <double *>self.tile_features, self.whole.n,
+                    <double *>t.fitted)
 
     cdef void correlate(self, double *out) noexcept nogil:
         """out += gain * features @ point.T, on this tile. The sum over tiles is in double precision."""
-        cdef float one32 = 1, zero32 = 0
-        cdef double one = 1
-        cdef float *product = <float *>self.product
         cdef Tile *t = &self.tile
-        cdef Py_ssize_t k
         if self.itemsize == 4:
-            sgemm("T", "N", &t.r, &self.p, &t.n, &one32, <float *>t.point, &t.n,
-                  <float *>self.tile_features, &self.whole.n, &zero32, product, &t.r)
-            for k in range(self.p * t.r):
-                out[k] += self.gain * product[k]
+            correlate(self.p, t.r, t.n, <float *>self.tile_features, self.whole.n, <float *>t.point, t.n,
+                      self.gain, <float *>self.product, out)
         else:
-            dgemm("T", "N", &t.r, &self.p, &t.n, &self.gain, <double *>t.point, &t.n,
-                  <double *>self.tile_features, &self.whole.n, &one, out, &t.r)
+            correlate(self.p, t.r, t.n, <double *>self.tile_features, self.whole.n, <double *>t.point, t.n,
+                      self.gain, <double *>self.product, out)
 
     cdef void set_coef(self, const double *coef) noexcept nogil:
         cdef Py_ssize_t k

@@ -87,11 +87,11 @@ class Design:
             layout = layout.finer
         return layout
 
-    def scores(self, dual: Floats, settings: Settings, wanted: Mask | None = None) -> Floats:
+    def scores(self, dual: Floats, settings: Settings, wanted: Mask) -> Floats:
         """Per `wanted` term, about the weight above which an (n, r) dual keeps it at zero, shapes aside."""
         layout, scores = self.layout, np.zeros(len(self.weights))
-        terms = np.arange(len(scores)) if wanted is None else np.flatnonzero(wanted)
-        dual = layout.sample.take(dual).T.astype(np.float32)
+        terms = np.flatnonzero(wanted)
+        dual = layout.sample.take(dual).T.astype(np.float32, order="C")
         scores[terms] = layout.dual_norms(dual, settings, terms + FIRST_TERM).max(axis=1)
         return scores
 

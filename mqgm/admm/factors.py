@@ -8,21 +8,22 @@ from scipy.linalg.lapack import dpotrf, dpotri
 
 from mqgm.admm._chain import ChainStep, factorise
 from mqgm.admm._linear import SharedStep
+from mqgm.admm._products import weighted_grams
+from mqgm.admm.pieces import pieces
 from mqgm.problem.checks import Floats
 
 # This share of the diagonal is added to it, so that rounding leaves the matrix positive definite; or the
 # next share, if it does not. The step is a little shorter for it, but its fixed point does not move.
 DAMPING: dict[type, tuple[float, ...]] = {np.float32: (1e-5, 1e-3, 0.1), np.float64: (1e-13, 1e-9, 1e-5)}
-PIECE = 4096  # rows in one sum: longer ones lose digits in single precision, and leave the cache
 SINGULAR = "the linear step is singular: the features are too badly scaled"
 
 
 def gram(features: NDArray, poll: Callable[[], None]) -> Floats:
     """``features @ features.T``, in double precision."""
     matrix = np.zeros((len(features), len(features)))
-    for start in range(0, features.shape[1], PIECE):
+    for rows in pieces(features.shape[1]):
         poll()
-        piece = features[:, start : start + PIECE]
+        piece = features[:, rows]
         matrix += piece @ piece.T
     return matrix
 
@@ -43,23 +44,8 @@ def shared_step(matrix: Floats, diagonal: Floats, r: int, dtype: type) -> Shared
 
 def chain_step(features: NDArray, steps: NDArray, diagonal: Floats, poll: Callable[[], None]) -> ChainStep:
     """For the local step weights of the fitted values and their rises, and a (p, r) diagonal."""
-    grams, dtype = _weighted_grams(features, steps, poll), features.dtype.type
+    grams, dtype = weighted_grams(features, steps, poll), features.dtype.type
     for damping in DAMPING[dtype]:
         if factors := factorise(grams, diagonal, damping):
             return ChainStep(*(factor.astype(dtype, copy=False) for factor in factors))
     raise FloatingPointError(SINGULAR)
-
-
-def _weighted_grams(features: NDArray, weights: NDArray, poll: Callable[[], None]) -> Floats:
-    """A column for each row w of the weights: the upper triangle of ``(features * w) @ features.T``."""
-    p, n = features.shape
-    grams = np.zeros((p * (p + 1) // 2, len(weights)))
-    part = np.empty_like(grams, features.dtype)
-    for start in range(0, n, PIECE):
-        piece, columns, at = features[:, start : start + PIECE], weights[:, start : start + PIECE].T.copy(), 0
-        for k in range(p):
-            poll()
-            np.matmul(piece[k:] * piece[k], columns, out=part[at : at + p - k])
-            at += p - k
-        grams += part
-    return grams

@@ -3,19 +3,19 @@
 from functools import cached_property
 
 import numpy as np
-from scipy.linalg.blas import dgemm
 
 from mqgm.admm.iterate import Iterate
 from mqgm.admm.layout import EXOG, FIRST_TERM
 from mqgm.admm.task import Task
-from mqgm.problem import BasisTerm, Status
+from mqgm.problem import Status
 from mqgm.problem.checks import Floats
+from mqgm.problem.solution import fitted_values
 
 
 class Fit:
     """`coef` and `penalty_norms` map the index of each non-zero term to its coefficients and plain penalty.
 
-    `accuracy` is the estimated relative error. `dual` is (n, r): minus the loss's subgradient.
+    `accuracy` is the estimated relative error.
     """
 
     def __init__(self, task: Task, iterate: Iterate, n_iter: int, accuracy: float) -> None:
@@ -29,7 +29,7 @@ class Fit:
         for block, start, stop in zip(iterate.blocks.tolist()[1:], starts[1:], starts[2:], strict=False):
             if coef[start:stop].any():
                 penalised = bool(task.weights[block] and penalty[:, layout.starts[block]].any())
-                own, offset = layout.blocks[block].decode_with_offset(coef[start:stop], penalised)
+                own, offset = layout.blocks[block].decode(coef[start:stop], penalised)
                 # Under strong non-crossing only the exogenous columns have one, the same at every level.
                 self.intercept -= offset
                 decoded[block - FIRST_TERM] = own
@@ -39,14 +39,8 @@ class Fit:
     def _decoded_fitted(self) -> Floats:
         """The (n, r) values of the coefficients as they are returned, rounding and all."""
         layout = self.task.layout
-        fitted = self.intercept + layout.exog @ self.exog_coef
-        for index, coef in self.coef.items():
-            term = layout.terms[index]
-            if isinstance(term, BasisTerm):  # fitted += features @ coef, in place
-                fitted = dgemm(1, coef.T, term.features.T, 1, fitted.T, overwrite_c=True).T
-            else:
-                fitted += term.values(coef, layout.sample.kept)
-        return fitted
+        terms = ((layout.terms[index], coef) for index, coef in self.coef.items())
+        return fitted_values(self.intercept, layout.exog, self.exog_coef, terms, layout.sample.kept)
 
     @cached_property
     def _penalties(self) -> Floats:
@@ -76,13 +70,6 @@ class Fit:
         fitted = layout.combine(self.iterate.columns, self._coef)
         fitted += target.centre
         return fitted.T
-
-    @cached_property
-    def dual(self) -> Floats:
-        sample = self.task.layout.sample
-        dual = np.zeros((len(sample.kept), self.task.r))
-        dual[sample.kept] = self.iterate.dual.T * sample.unit
-        return dual
 
     def truncation_error(self) -> float:
         """An estimate of the relative gain from the directions that splines and kernels left out."""

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mqgm.admm._residuals import with_rises
 from mqgm.admm.layout import INTERCEPT
 from mqgm.admm.task import Task
 from mqgm.problem.checks import Floats, Indices
@@ -66,20 +67,11 @@ class Iterate(NamedTuple):
         """Give the ordering its own copy, and the least multipliers that leave the loss valid ones."""
         if not task.ordered or len(self.row_points) > task.r:
             return self
-        fitted, dual, dtype = self.fitted, self.dual, self.dual.dtype
-        residuals, blur = task.target.y.astype(dtype) - fitted, 4 * np.finfo(dtype).eps * np.abs(fitted)
-        levels, weights = task.target.levels[:, None].astype(dtype), task.layout.sample.weights.astype(dtype)
-        excess = np.empty((task.r, 2, task.n), dtype)  # to be passed up the levels, and down them
-        excess[:, 0] = (levels - (residuals <= blur)) * weights - dual
-        excess[::-1, 1] = dual - (levels - (residuals < -blur)) * weights
-        carried = np.zeros_like(excess[0])
-        for level in excess:
-            carried = np.maximum(carried + level, 0, out=level)
-        pushes = np.maximum(excess[:-1, 0], excess[-2::-1, 1])
-        multipliers = np.concatenate([dual, pushes])
-        multipliers[1 : task.r] -= pushes
-        multipliers[: task.r - 1] += pushes
-        points = np.concatenate([fitted, np.maximum(fitted[1:] - fitted[:-1], 0)])
+        dual, weights = self.dual, task.layout.sample.weights
+        fitted, y, weights = (
+            np.ascontiguousarray(a, dual.dtype) for a in (self.fitted, task.target.y, weights)
+        )
+        points, multipliers = with_rises(fitted, dual, y, task.target.levels, weights)
         return self._replace(row_points=points, row_multipliers=multipliers)
 
     def stretched(self, factors: Floats) -> "Iterate":

@@ -2,14 +2,16 @@
 
 from collections.abc import Sequence
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
 
 from mqgm.admm._penalty import Penalties
+from mqgm.admm._products import gradient
 from mqgm.admm.blocks import Block, Sample, reduce
 from mqgm.admm.blocks.basis import BasisBlock, ExogBlock
-from mqgm.admm.factors import PIECE
+from mqgm.admm.pieces import pieces
 from mqgm.admm.settings import Settings
 from mqgm.admm.shapes import Inequalities
 from mqgm.problem import Term
@@ -44,16 +46,16 @@ class Layout:
         self.terms, self.exog, self.sample, self.strong, self.max_rank = terms, exog, sample, strong, max_rank
         self.rank = min(rank, max_rank or rank)
         self.blocks: list[Block] = [
-            InterceptBlock(np.ones((len(sample.kept), 1)), sample, centre=False, rotate=False),
+            InterceptBlock(np.ones((len(sample.kept), 1)), sample, as_written=True),
             ExogBlock(exog, sample),
         ]
         self.blocks += [reduce(term, sample, max_rank if term.shape else self.rank, strong) for term in terms]
         self.sizes = np.array([len(block.features) for block in self.blocks], np.intp)
         self.starts = np.concatenate([[0], self.sizes.cumsum()]).astype(np.intp)
         self.features = np.empty((self.starts[-1], sample.n))
-        for index, block in enumerate(self.blocks):
-            self.features[self.span(index)] = block.features
-            block.features = self.features[self.span(index)]
+        for block, (start, stop) in zip(self.blocks, pairwise(self.starts.tolist()), strict=True):
+            self.features[start:stop] = block.features
+            block.features = self.features[start:stop]
         self.shapes = {
             index: Inequalities(term, self.blocks[index], sample)
             for index, term in enumerate(terms, FIRST_TERM)
@@ -83,8 +85,8 @@ class Layout:
     def combine(self, columns: Indices, coef: Floats) -> Floats:
         """The (r, n) values of ``coef.T @ features[columns]``, without a large copy of the features."""
         values = np.empty((coef.shape[1], self.sample.n))
-        for start in range(0, self.sample.n, PIECE):
-            values[:, start : start + PIECE] = coef.T @ self.features[columns, start : start + PIECE]
+        for rows in pieces(self.sample.n):
+            values[:, rows] = coef.T @ self.features[columns, rows]
         return values
 
     def penalty(self, settings: Settings) -> Floats:
@@ -109,15 +111,8 @@ class Layout:
 
     def gradient(self, columns: Indices, dual: NDArray) -> Floats:
         """``features[columns] @ dual.T``, in about the precision of the (r, n) dual."""
-        features, many = self.features, 3 * len(columns) > len(self.features)
-        if dual.dtype == np.float32 and features.size <= MOST_COPIED:
-            features = self._single_features
-        gradient = np.zeros((len(features if many else columns), len(dual)))
-        for start in range(0, self.sample.n, PIECE):
-            rows = slice(start, start + PIECE)
-            piece = features[:, rows] if many else features[columns, rows]
-            gradient += piece @ dual[:, rows].astype(piece.dtype, copy=False).T
-        return gradient[columns] if many else gradient
+        single = dual.dtype == np.float32 and self.features.size <= MOST_COPIED
+        return gradient(self._single_features if single else self.features, columns, dual)
 
     def dual_norms(
         self, dual: NDArray, settings: Settings, blocks: Indices, leaks: str | None = None

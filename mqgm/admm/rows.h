@@ -20,8 +20,9 @@
 #define MIN(a, b) ((a) < (b) ? (a) : (b))
 #define MAX(a, b) ((a) > (b) ? (a) : (b))
 
-#define LANES 16      /* rows that are put in order side by side */
-#define FEW_LEVELS 32 /* up to here, a quadratic formula without branches beats pooling */
+#define LANES 16       /* rows that are put in order side by side */
+#define FEW_LEVELS 100 /* up to here, a quadratic formula without branches beats pooling */
+#define GATHER 40      /* gathering a row costs as much as that formula does at this many levels */
 
 typedef struct {
     int n, r;          /* rows in the tile, and levels */
@@ -33,7 +34,7 @@ typedef struct {
     void *state;          /* r levels; with local steps, then the r - 1 rises between them if ordered */
     const void *steps;    /* local steps only: one for each number of the state */
     void *point, *fitted; /* (r, n) buffers */
-    void *scratch;        /* 4 n + 3 LANES r numbers */
+    void *scratch;        /* 4 n + LANES r numbers */
     int *marks;           /* n + r integers */
 } Tile;
 

@@ -41,8 +41,9 @@ class Screen:
         if self.watched is not None and not confirm:
             return task.scores(dual, wanted & self.watched)
         # Single precision is enough to find terms that enter, though not to prove that none does.
-        scores = task.scores(dual.astype(np.float32, copy=False), wanted)
-        if dual.dtype != np.float32 and (self.watched is not None or scores.max() < 1.01):
+        rough = self.watched is None and dual.dtype != np.float32
+        scores = task.scores(dual.astype(np.float32) if rough else dual, wanted)
+        if rough and scores.max() < 1.01:
             scores = task.scores(dual, wanted)
         count = SHORTLIST + 2 * len(iterate.blocks)
         self.watched = scores >= min(

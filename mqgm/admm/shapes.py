@@ -3,11 +3,10 @@
 import numpy as np
 
 from mqgm.admm._cone import Cone
-from mqgm.admm.blocks import Block, Sample
+from mqgm.admm.blocks import EPSILON, Block, Sample
 from mqgm.problem import Term
 from mqgm.problem.checks import Floats
 
-EPSILON = np.finfo(float).eps
 NEAR_TIE, TIE = 1e-5, 1e-11  # of the range of x
 SIGNS = {"increasing": 1, "decreasing": -1, "convex": 1, "concave": -1}
 
@@ -33,7 +32,7 @@ class Inequalities:
                     found.append(_slope_changes(x[apart], values[apart]))
             parts += [(SIGNS[name] * rows, gains) for rows, gains in found]
         self.rows, self.gains = map(np.concatenate, zip(*parts, strict=True))
-        self.errors, self.levels = 8 * EPSILON * block.magnitudes(), term.shape_levels
+        self.errors, self.levels = block.rounding(), term.shape_levels
 
     def cone(self, stretch: Floats, n_levels: int) -> Cone | None:
         """The cone of ``B / stretch``, or None if nothing constrains it."""

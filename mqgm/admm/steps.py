@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from mqgm.admm._residuals import local_steps, sizes
 from mqgm.admm.iterate import ORDER, PENALTY, SHAPE, Iterate
 from mqgm.admm.schedule import Plan
 from mqgm.admm.selection import Selection
@@ -47,15 +48,13 @@ class StepRule:
         self.may_be_single = task.n >= 32 and abs(target.quantiles).max() < 100 and abs(target.y).max() < 1e30
 
     def choose(self, selection: Selection, iterate: Iterate, plan: Plan, done: int, accuracy: float) -> Steps:
-        distances = iterate.fitted - self.task.target.y.astype(iterate.fitted.dtype)
-        np.abs(distances, out=distances)
-        typical = _typical(self.task, distances)
+        typical, most = _scales(self.task, iterate)
         single = (
             self.may_be_single and not plan.late and self.task.settings.tol * typical >= SINGLE_RESOLUTION
         )
         dtype = np.float32 if single else np.float64
         wanted = (min(max(done / RAMP, RAMP_START), 1) if self.cold else 1) / typical
-        rho = _bounded(wanted, iterate)
+        rho = max(min(wanted, most), 1e-5)
 
         copies, least = np.zeros(iterate.points.shape), rho * (1e-3 if single else 1e-11)
         coef, gradient = iterate.points[PENALTY], iterate.multipliers.sum(axis=0)
@@ -72,8 +71,7 @@ class StepRule:
         rows: float | NDArray = rho * self.row_factor
         if plan.local:
             blur = min(max(accuracy / ROUGH, 1e-6), 1) ** 0.5
-            rows = _local_steps(self.task, iterate, distances, typical, blur, dtype)
-            rows *= self.row_factor * rho / wanted
+            rows = _local_steps(self.task, iterate, typical, blur, self.row_factor * rho / wanted, dtype)
             copies[PENALTY] = selection.penalties.curvatures(coef, gradient, rho / blur, False) + least
         return Steps(rows, copies * factors, rho, gauge, dtype, plan.late)
 
@@ -107,35 +105,28 @@ def _evened(primal: Any, dual: Any, bounds: tuple[float, float]) -> Any:
     return np.clip(np.sqrt((dual + 1e-100) / (primal + 1e-100)), *bounds)
 
 
-def _typical(task: Task, distances: NDArray) -> float:
-    """The size of a residual, outliers aside. Its inverse is about the curvature of many rows' loss."""
-    sizes = distances.sum(axis=0) / task.r
-    middle = np.partition(sizes, task.n // 2)[task.n // 2]
-    return max(float(task.layout.sample.mean(np.minimum(sizes, 3 * middle + 0.3))), 1e-3)
+def _scales(task: Task, iterate: Iterate) -> tuple[float, float]:
+    """The size of a residual, outliers aside, and a bound on the rows' step weight.
 
-
-def _bounded(rho: float, iterate: Iterate) -> float:
-    """A fit through every row has tiny multipliers. Too large a weight would round them away."""
-    dual, fitted = iterate.dual.ravel(), iterate.fitted.ravel()
-    most = 1e4 * float(dual @ dual) ** 0.5 / (float(fitted @ fitted) ** 0.5 + len(dual) ** 0.5)
-    return max(min(rho, most), 1e-5)
+    The inverse of that size is about the curvature of many rows' loss. But a fit through every row has tiny
+    multipliers, and too large a weight would round them away.
+    """
+    fitted = iterate.fitted
+    rows, primal, dual = sizes(fitted, iterate.dual.astype(fitted.dtype, copy=False), task.target.y)
+    middle = np.partition(rows, task.n // 2)[task.n // 2]
+    typical = max(float(task.layout.sample.mean(np.minimum(rows, 3 * middle + 0.3))), 1e-3)
+    return typical, 1e4 * dual / (primal + fitted.size**0.5)
 
 
 def _local_steps(
-    task: Task, iterate: Iterate, distances: NDArray, typical: float, blur: float, dtype: type
+    task: Task, iterate: Iterate, typical: float, blur: float, factor: float, dtype: type
 ) -> NDArray:
     """`blur` falls from 1 with the error, and lets the weights differ more and more."""
-    r = task.r
-    weights: NDArray = task.layout.sample.weights.astype(dtype)
-    steps: NDArray = np.empty(iterate.row_points.shape, dtype)
-    room = task.target.levels[:, None].astype(dtype) * weights - iterate.row_multipliers[:r]
-    np.minimum(room, weights - room, out=room)
-    np.maximum(room, 0, out=room)
-    room += LOSS_ROOM * blur * weights
-    np.divide(room, distances + LOSS_NEAR * blur * typical, out=steps[:r])
-    pushes = RISE_PUSH * iterate.row_multipliers[r:] + RISE_ROOM * blur * weights
-    np.divide(pushes, iterate.row_points[r:] + RISE_NEAR * blur * typical, out=steps[r:])
-    return steps
+    given = iterate.row_points, iterate.row_multipliers, task.target.y, task.layout.sample.weights
+    points, multipliers, y, weights = (np.ascontiguousarray(array, dtype) for array in given)
+    loss = LOSS_ROOM * blur, LOSS_NEAR * blur * typical
+    rise = RISE_ROOM * blur, RISE_NEAR * blur * typical, RISE_PUSH
+    return local_steps(points, multipliers, y, task.target.levels, weights, loss, rise, factor)
 
 
 def _constraint_steps(selection: Selection, iterate: Iterate, rho: float) -> Floats:

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mqgm.admm._residuals import pinball_loss
 from mqgm.admm.blocks import Sample
-from mqgm.admm.factors import PIECE
 from mqgm.problem.checks import Floats
 
 # A residual counts towards the yardstick up to this many typical deviations, or one outlier would make
@@ -28,7 +28,7 @@ class Target:
 
     def __init__(self, given: Floats, levels: Floats, sample: Sample) -> None:
         given, weights = sample.take(given), sample.weights
-        self.levels, self.sample = levels, sample
+        self.levels, self.sample = np.ascontiguousarray(levels), sample
         order = np.argsort(given)
         ordered, below = given[order], _running(weights[order])
         shares = np.append(levels, [0.5, 0.125, 0.875]) * below[-1]
@@ -58,20 +58,14 @@ class Target:
     def null_dual(self) -> Floats:
         """The (r, n) multipliers that prove the intercepts alone optimal, if no term enters."""
         quantiles = self.quantiles[:, None]
-        dual = np.where(self.y < quantiles, self.levels[:, None] - 1, self.levels[:, None])
+        dual = self.levels[:, None] - (self.y < quantiles)
         tied = (self.y == quantiles).ravel().nonzero()[0]
         dual.flat[tied] -= self._tied_share[tied // len(self.y)]
         return dual if self.sample.even else dual * self.sample.weights
 
     def loss(self, fitted: Floats) -> float:
         """The pinball loss of (r, n) fitted values."""
-        total = 0.0
-        for start in range(0, len(self.y), PIECE):
-            rows = slice(start, start + PIECE)
-            residuals, weights = self.y[rows] - fitted[:, rows], self.sample.weights[rows]
-            above = np.maximum(residuals, 0)
-            total += self.levels @ (above @ weights) + (1 - self.levels) @ ((above - residuals) @ weights)
-        return float(total)
+        return pinball_loss(np.asarray(fitted, float), self.y, self.levels, self.sample.weights)
 
     def yardstick(self, rho: float) -> Yardstick:
         leeway = min(max(self.sample.n / 20, 1), 40)

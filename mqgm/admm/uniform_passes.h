@@ -30,11 +30,7 @@ VECTORISED static void NAMED(shift)(const Tile *t)
         rows[count] = i;
         count += drop[i] > 0;
     }
-    int done = 0;
-    if (r <= FEW_LEVELS)
-        for (; count - done > 2; done += LANES)
-            NAMED(pool_lanes)(point, n, r, rows + done, MIN(LANES, count - done), t->scratch);
-    for (; done < count; done++) NAMED(pool)(point + rows[done], n, r, t->scratch, t->marks + n);
+    NAMED(pool_rows)(point, n, r, rows, count, t->scratch, t->marks + n);
 }
 
 VECTORISED static void NAMED(advance)(const Tile *t, double weight_)

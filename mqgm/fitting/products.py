@@ -2,19 +2,14 @@
 
 import numpy as np
 
+from mqgm.admm.pieces import pieces
 from mqgm.problem.checks import Floats
-
-_PIECE = 4096
-
-
-def _pieces(n: int) -> list[slice]:
-    return [slice(start, start + _PIECE) for start in range(0, n, _PIECE)]
 
 
 def inner(first: Floats, second: Floats, shares: Floats) -> Floats:
     """``(first * shares) @ second.T``"""
     products = np.zeros((len(first), len(second)))
-    for rows in _pieces(len(shares)):
+    for rows in pieces(len(shares)):
         products += (first[:, rows] * shares[rows]) @ second[:, rows].T
     return products
 
@@ -22,7 +17,7 @@ def inner(first: Floats, second: Floats, shares: Floats) -> Floats:
 def less(functions: Floats, coef: Floats, span: Floats) -> Floats:
     """``functions - coef @ span``"""
     result = np.empty(functions.shape)
-    for rows in _pieces(span.shape[1]):
+    for rows in pieces(span.shape[1]):
         np.subtract(functions[:, rows], np.dot(coef, span[:, rows]), out=result[:, rows])
     return result
 
@@ -39,12 +34,12 @@ def extended(base: Floats, parts: list[Floats], shares: Floats) -> Floats:
         span[start:end], end = parts.pop(), start
     added, gram = span[len(base) :], np.zeros((len(span) - len(base),) * 2)
     overlaps = inner(base, added, shares).T
-    for rows in _pieces(len(shares)):
+    for rows in pieces(len(shares)):
         added[:, rows] -= np.dot(overlaps, base[:, rows])
         scaled = added[:, rows] * np.sqrt(shares[rows])
         gram += scaled @ scaled.T
     mixing = whitener(gram)
-    for rows in _pieces(len(shares)):
+    for rows in pieces(len(shares)):
         added[: len(mixing), rows] = mixing @ added[:, rows]
     return span[: len(base) + len(mixing)]
 

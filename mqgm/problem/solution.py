@@ -1,12 +1,13 @@
 """What a solver returns."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from enum import StrEnum
 from functools import cached_property
 
-from mqgm.problem.checks import Floats
+from mqgm.problem.checks import Floats, Mask
 from mqgm.problem.problem import Problem
+from mqgm.problem.terms import Term
 
 
 class Status(StrEnum):
@@ -64,9 +65,17 @@ class Solution:
 
     @cached_property
     def fitted(self) -> Floats:
-        kept = self.problem.sample_weight > 0
-        fitted = self.intercept + self.problem.exog @ self.exog_coef
-        for term, coef in zip(self.problem.terms, self.coef, strict=True):
-            if coef.any():
-                fitted += term.values(coef, kept)
-        return fitted
+        problem = self.problem
+        terms = ((term, coef) for term, coef in zip(problem.terms, self.coef, strict=True) if coef.any())
+        return fitted_values(self.intercept, problem.exog, self.exog_coef, terms, problem.sample_weight > 0)
+
+
+def fitted_values(
+    intercept: Floats, exog: Floats, exog_coef: Floats, terms: Iterable[tuple[Term, Floats]], kept: Mask
+) -> Floats:
+    """The (n, r) sum of a fit's parts, given the rows of positive weight."""
+    fitted = exog @ exog_coef
+    fitted += intercept
+    for term, coef in terms:
+        fitted += term.values(coef, kept)
+    return fitted

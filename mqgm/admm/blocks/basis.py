@@ -1,52 +1,55 @@
 """Basis terms and exogenous columns: a rotation leaves their penalty unchanged."""
 
 import numpy as np
-from scipy.linalg.lapack import dsyev
 
-from mqgm.admm.blocks.block import Block, Sample, reduce
+from mqgm.admm.blocks._axes import quick_axes
+from mqgm.admm.blocks.block import EPSILON, Block, Sample, reduce
 from mqgm.admm.settings import Settings
 from mqgm.problem import BasisTerm
 from mqgm.problem.checks import Floats
 
 # With columns scaled to unit length before centring, a shorter direction than this is rounding error.
 COLLINEAR = 1e-12
-# The Gram matrix squares the condition number, so it serves only where that stays below this.
-WELL_CONDITIONED = 1e8
-
-Axes = tuple[Floats, Floats, Floats | None]  # directions, lengths, and a steady decoder if it may differ
 
 
 class BasisBlock(Block):
     """Coefficients are ``directions @ (B / lengths)``, and the directions are orthonormal.
 
     Among collinear columns these are the shortest coefficients, as a penalty wants. ``steady @ B`` gives the
-    same values, but for a constant, with the least cancellation.
+    same values, but for a constant, with the least cancellation. Features that must stay `as_written` are
+    only scaled.
     """
 
-    def __init__(self, features: Floats, sample: Sample, centre: bool = True, rotate: bool = True) -> None:
+    def __init__(self, features: Floats, sample: Sample, as_written: bool = False) -> None:
         self.given, self.kept = features, sample.kept
-        centred = np.array(sample.take(features).T, order="C")  # long rows, for speed
-        mean = sample.mean(centred.T) if centre else np.zeros(len(centred))
-        centred -= mean[:, None]
-        directions, self.lengths, steady = (_principal_axes if rotate else _own_axes)(centred.T, mean, sample)
-        self.mean, self.decoder = mean, directions / self.lengths
-        self.steady = self.decoder if steady is None else steady
-        self.features = self.steady.T @ centred
-        self.offset = mean @ self.steady
+        features = sample.take(features)
+        if as_written:
+            lengths = np.sqrt(sample.weights @ features**2)
+            self.mean, self.lengths = np.zeros(len(lengths)), lengths[lengths > 0]
+            self.decoder = self.steady = np.eye(len(lengths))[:, lengths > 0] / self.lengths
+            self.features = self.decoder.T @ features.T
+        elif axes := quick_axes(features, sample.weights):
+            self.mean, self.lengths, self.decoder, self.features = axes
+            self.steady = self.decoder
+        else:
+            self.mean = sample.mean(features)
+            centred = features - self.mean
+            directions, self.lengths, self.steady = _careful_axes(centred, self.mean, sample)
+            self.decoder, self.features = directions / self.lengths, self.steady.T @ centred.T
 
     def penalty(self, settings: Settings) -> Floats:
-        reach = 1 / self.lengths
-        return np.array([settings.lambda1 * reach, 0 * reach, settings.lambda2 * reach * reach])
+        weights = np.zeros((3, len(self.lengths)))
+        weights[0] = settings.lambda1 / self.lengths
+        if settings.lambda2:
+            weights[2] = settings.lambda2 / self.lengths**2
+        return weights
 
-    def decode(self, coef: Floats) -> Floats:
-        return self.decoder @ coef
-
-    def decode_with_offset(self, coef: Floats, penalised: bool) -> tuple[Floats, Floats]:
-        own = self.decode(coef) if penalised else self.steady @ coef
+    def decode(self, coef: Floats, penalised: bool) -> tuple[Floats, Floats]:
+        own = (self.decoder if penalised else self.steady) @ coef
         return own, self.mean @ own
 
-    def magnitudes(self) -> Floats:
-        return np.abs(self.given[self.kept]).max(axis=0) @ np.abs(self.steady)
+    def rounding(self) -> Floats:
+        return 8 * EPSILON * np.abs(self.given[self.kept]).max(axis=0) @ np.abs(self.steady)
 
 
 class ExogBlock(BasisBlock):
@@ -57,29 +60,19 @@ class ExogBlock(BasisBlock):
 @reduce.register
 def _(term: BasisTerm, sample: Sample, rank: int | None, strong: bool) -> Block:
     # Strong non-crossing orders the intercept and each coefficient as the caller wrote them.
-    return BasisBlock(term.features, sample, centre=not strong, rotate=not strong)
+    return BasisBlock(term.features, sample, as_written=strong)
 
 
-def _own_axes(features: Floats, mean: Floats, sample: Sample) -> Axes:
-    lengths = np.sqrt(sample.weights @ features**2)
-    return np.eye(len(lengths))[:, lengths > 0], lengths[lengths > 0], None
-
-
-def _principal_axes(centred: Floats, mean: Floats, sample: Sample) -> Axes:
-    """The right singular vectors and singular values that are not rounding error."""
+def _careful_axes(centred: Floats, mean: Floats, sample: Sample) -> tuple[Floats, Floats, Floats]:
+    """The right singular vectors and singular values that are not rounding error, and the steady decoder."""
     weighted = centred if sample.even else centred * sample.roots[:, None]
     n, m = weighted.shape
-    if 0 < m < min(n, 64):
-        squares, directions, failed = dsyev(weighted.T @ weighted)
-        if not failed and squares[0] * WELL_CONDITIONED > squares[-1] + 1e-12 * n * (mean @ mean):
-            return directions, np.sqrt(squares), None
-
     # The rank must not depend on the columns' units, so decide it on columns of equal length.
     sizes = np.sqrt(np.einsum("ij,ij->j", weighted, weighted) + n * mean**2)
     varies = np.flatnonzero(np.ptp(centred, axis=0) > 4e-16 * np.abs(mean))
     varies = varies[np.argsort(-sizes[varies])]  # largest first keeps small singular values accurate
     if not varies.size:
-        return np.empty((m, 0)), np.empty(0), None
+        return np.empty((m, 0)), np.empty(0), np.empty((m, 0))
     triangle = np.linalg.qr(weighted[:, varies] / sizes[varies], mode="r")
     _, values, rows = np.linalg.svd(triangle, full_matrices=False)
     real = values > COLLINEAR

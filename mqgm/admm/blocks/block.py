@@ -9,6 +9,8 @@ from mqgm.admm.settings import Settings
 from mqgm.problem import Term
 from mqgm.problem.checks import Floats
 
+EPSILON = float(np.finfo(float).eps)
+
 
 class Sample:
     """The rows of positive weight. Their weights are divided by `unit`, to a mean of 1."""
@@ -31,14 +33,13 @@ class Sample:
 
 
 class Block(ABC):
-    """A term as ``features.T @ B + offset @ B``, with a penalty that weights each row of B separately.
+    """A term as ``features.T @ B`` plus a constant, with a penalty that weights each row of B separately.
 
     The (m, n) features are centred and close to orthonormal under the sample's weights, so that one step
     weight suits a whole block. `truncated` says that directions were left out.
     """
 
     features: Floats
-    offset: Floats
     truncated = False
 
     @abstractmethod
@@ -46,12 +47,8 @@ class Block(ABC):
         """The (3, m) weights of ``|first * B| + |second * B| + sum(ridge * B^2) / 2``."""
 
     @abstractmethod
-    def decode(self, coef: Floats) -> Floats:
-        """The term's own coefficients."""
-
-    def decode_with_offset(self, coef: Floats, penalised: bool) -> tuple[Floats, Floats]:
-        """Those, and the (r,) constants by which their values exceed ``features.T @ coef``."""
-        return self.decode(coef), self.offset @ coef
+    def decode(self, coef: Floats, penalised: bool) -> tuple[Floats, Floats]:
+        """The term's own coefficients, and the (r,) excess of their values over ``features.T @ coef``."""
 
     def leak(self, dual: Floats, shares: Floats, settings: Settings, exact: bool) -> Floats:
         """Per level, the squared dual norm of the (r, n) `dual` in the directions that were left out.
@@ -61,9 +58,9 @@ class Block(ABC):
         """
         return np.zeros(len(dual))
 
-    def magnitudes(self) -> Floats:
-        """Per feature, the size of the numbers that were summed to make it, which sets its rounding error."""
-        return np.abs(self.features).max(axis=1) + np.abs(self.offset)
+    @abstractmethod
+    def rounding(self) -> Floats:
+        """The rounding error in each feature's values."""
 
     def slope_changes(self) -> Floats | None:
         """The (distinct x - 2, m) changes of slope, if they are known better than values can tell."""

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.linalg import solve_triangular
 
-from mqgm.admm.blocks.block import Block, Sample, reduce
+from mqgm.admm.blocks.block import EPSILON, Block, Sample, reduce
 from mqgm.admm.settings import Settings
 from mqgm.problem import KernelTerm
 from mqgm.problem.checks import Floats, Indices
@@ -61,14 +61,16 @@ class KernelBlock(Block):
         weights[1 if settings.lambda1 else 0] = settings.lambda2 / self.lengths
         return weights
 
-    def decode(self, coef: Floats) -> Floats:
+    def decode(self, coef: Floats, penalised: bool) -> tuple[Floats, Floats]:
         theta = np.zeros((self.term.n_rows, coef.shape[1]))
         theta[self.centres] = self.decoder @ coef
-        return theta
+        return theta, self.offset @ coef
 
-    def magnitudes(self) -> Floats:
+    def rounding(self) -> Floats:
         largest = ((self.lengths[:, None] * self.values) ** 2).sum(axis=0).max()
-        return np.abs(self.decoder).sum(axis=0) * largest / 8  # the errors of so many terms mostly cancel
+        return (
+            EPSILON * np.abs(self.decoder).sum(axis=0) * largest
+        )  # the errors of so many terms mostly cancel
 
     def leak(self, dual: Floats, shares: Floats, settings: Settings, exact: bool) -> Floats:
         if not settings.lambda2:

@@ -7,7 +7,7 @@ singular vectors of L are that basis. Integrating is stable where differencing n
 import numpy as np
 from scipy.linalg import cholesky_banded
 
-from mqgm.admm.blocks.block import Block, Sample, reduce
+from mqgm.admm.blocks.block import EPSILON, Block, Sample, reduce
 from mqgm.admm.settings import Settings
 from mqgm.problem import SplineTerm
 from mqgm.problem.checks import Floats
@@ -77,7 +77,6 @@ class SplineBlock(Block):
             self.truncated = len(lengths) < len(knots) - 2
         self.values = vectors / self.roots[:, None]
         self.features = self.values[self.knot_of].T
-        self.offset = np.zeros(len(self.lengths))
 
     def penalty(self, settings: Settings) -> Floats:
         weights = np.zeros((3, len(self.lengths)))
@@ -85,8 +84,11 @@ class SplineBlock(Block):
         weights[0] = np.sqrt(settings.lambda1 * self.sample.unit + settings.lambda2 * roughness)
         return weights
 
-    def decode(self, coef: Floats) -> Floats:
-        return self.values @ coef
+    def decode(self, coef: Floats, penalised: bool) -> tuple[Floats, Floats]:
+        return self.values @ coef, np.zeros(coef.shape[1])
+
+    def rounding(self) -> Floats:
+        return 8 * EPSILON * np.abs(self.values).max(axis=0)
 
     def leak(self, dual: Floats, shares: Floats, settings: Settings, exact: bool) -> Floats:
         if not settings.lambda2:

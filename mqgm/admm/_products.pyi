@@ -1,0 +1,9 @@
+from collections.abc import Callable
+
+from numpy.typing import NDArray
+
+from mqgm.problem.checks import Floats, Indices
+
+def limit_width(bits: int) -> None: ...
+def gradient(features: NDArray, columns: Indices, dual: NDArray) -> Floats: ...
+def weighted_grams(features: NDArray, weights: NDArray, poll: Callable[[], None]) -> Floats: ...

@@ -1,0 +1,3 @@
+from mqgm.problem.checks import Floats
+
+def quick_axes(features: Floats, weights: Floats) -> tuple[Floats, Floats, Floats, Floats] | None: ...
