@@ -25,7 +25,7 @@ from mqgm.fitting.screening import listed
 from mqgm.fitting.stars import generator
 from mqgm.fitting.task import Rows, Task
 from mqgm.io.checkpoint import open_checkpoint
-from mqgm.model import QuantileModel, learn_supports
+from mqgm.model import QuantileModel
 from mqgm.problem import checks
 from mqgm.problem.checks import Floats, Indices, Mask
 from mqgm.problem.terms import Shape
@@ -76,6 +76,11 @@ class TableEstimator(BaseEstimator):
         self.n_features_in_ = len(self._labels)
         if self._library and all(isinstance(label, str) for label in self._labels):
             self.feature_names_in_ = np.array(self._labels, dtype=object)
+
+    def _keep_sample(self, rows: Rows) -> None:
+        """A few of the training rows, which chains start from and pictures show."""
+        sample = rows.thinned(_SAMPLE_ROWS)
+        self._sample = (sample.values, sample.exog, sample.weights)
 
     def _read(self, X: Any, allow_nan: bool = False) -> Floats:
         """New rows, with the columns in the order of the fit."""
@@ -197,17 +202,13 @@ class QuantileEstimator(TableEstimator):
 
     def _fit(self, training: Training, groups: Any, describe: bool) -> Fitted:
         task, options = training.task, training.options
-        fitted = fit_task(task, options, self._folds(training, groups), describe)
+        fitted = fit_task(task, options, self._folds(training, groups), describe=describe)
         notes = training.notes + fitted.notes
         announce(notes, stacklevel=3)
 
         self._remember(training.table, training.coding)
-        rows = task.rows.merged()
-        sample = rows.thinned(_SAMPLE_ROWS)
-        self._sample = (sample.values, sample.exog, sample.weights)
-        self._model = fitted.model
-        Y = rows.values if task.is_graph else rows.values[:, task.targets]
-        self._supports = learn_supports(fitted.model, rows.values, Y, rows.exog, rows.weights)
+        self._keep_sample(fitted.rows)
+        self._model, self._supports = fitted.model, fitted.supports
         self.quantiles_, self.lambda1_, self.n_iter_ = (
             options.levels.copy(),
             fitted.lambda1,
@@ -268,7 +269,7 @@ def _imputed(task: Task, options: Options) -> Task:
 
     def fit(filled: Floats, weights: Floats = rows.weights) -> QuantileModel:
         graph = Task(Rows(filled, rows.exog, weights), task.names, width, tuple(range(width)))
-        return fit_task(graph, options, describe=False).model
+        return fit_task(graph, options, describe=False, calibrate=False).model
 
     seed = int(generator(options.random_state).integers(2**31))
     filled = fill_gaps(rows.values, rows.exog, rows.weights, fit=fit, seed=seed, n_jobs=options.n_jobs)

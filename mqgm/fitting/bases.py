@@ -3,7 +3,7 @@
 from typing import Any
 
 import numpy as np
-from scipy.interpolate import BSpline
+import scipy
 
 from mqgm.fitting.margins import Margin
 from mqgm.problem import checks
@@ -36,7 +36,8 @@ def quantile_bspline(x: Floats, margin: Margin, size: int) -> Floats:
 
 def _bsplines(x: Floats, breaks: Floats, degree: int) -> Floats:
     knots = np.pad(breaks, degree, mode="edge")
-    return BSpline.design_matrix(np.clip(x, breaks[0], breaks[-1]), knots, degree).toarray()
+    inside = np.clip(x, breaks[0], breaks[-1])
+    return scipy.interpolate.BSpline.design_matrix(inside, knots, degree).toarray()
 
 
 def unit_interval(x: Floats) -> Floats:

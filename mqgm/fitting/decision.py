@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.cluster.hierarchy import DisjointSet
+import scipy
 from scipy.special import log_ndtr, ndtri_exp
 
 from mqgm.fitting.evidence import Association, Evidence, Hindsight, sure_bar
@@ -46,7 +46,8 @@ def bridges(alone: Sequence[Association], links: Mask | None = None, *, sure: bo
     Near copies hide each other's links. The largest correlation only falls along a path, so the closest pair
     is the best guess at the lost link, as in Chow and Liu's tree. With no `links`, the result is that tree.
     """
-    parts, added = DisjointSet(range(len(alone))), np.zeros((len(alone), len(alone)), dtype=bool)
+    parts = scipy.cluster.hierarchy.DisjointSet(range(len(alone)))
+    added = np.zeros((len(alone), len(alone)), dtype=bool)
     for first, second in [] if links is None else np.argwhere(links).tolist():
         parts.merge(first, second)
     pairs = np.column_stack([_targets(alone), np.concatenate([each.columns for each in alone])])

@@ -4,7 +4,7 @@ from collections.abc import Collection
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.optimize import isotonic_regression
+import scipy
 
 from mqgm.fitting.margins import Margin
 from mqgm.fitting.probes import Contrasts, Probes
@@ -135,7 +135,7 @@ def _centre_kind(test: ScoreTest, outcome: Outcome, column: int, x: Floats, rows
     correlations = outcome.correlations[0, :, 0]
     curve = (correlations @ outcome.whitening[0])[:tested] @ test.probes.values[column, :tested]
     order, rises = np.argsort(x, kind="stable"), bool(correlations[0] >= 0)
-    monotone = isotonic_regression(curve[order], weights=shares[order], increasing=rises).x
+    monotone = scipy.optimize.isotonic_regression(curve[order], weights=shares[order], increasing=rises).x
     left = shares[order] @ (curve[order] - monotone) ** 2 / max(shares @ curve**2, 1e-300)
     if left > 0.2 and left * rows * correlations @ correlations > 10:
         return "curved"

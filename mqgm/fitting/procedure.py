@@ -1,4 +1,4 @@
-"""The whole fit of a task: choose the penalty, select, decide on the links, refit and describe them."""
+"""The whole fit of a task: choose the penalty, select, decide on the links, refit, describe and calibrate."""
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
@@ -18,9 +18,10 @@ from mqgm.fitting.regression import Effort, TargetFitter
 from mqgm.fitting.score_test import ScoreTest
 from mqgm.fitting.screening import constant_columns, listed, repeated_columns, serial_inflation
 from mqgm.fitting.selection import Selector
-from mqgm.fitting.task import Task
+from mqgm.fitting.task import Rows, Task
 from mqgm.fitting.tuning import cross_validate, stable_lambda
-from mqgm.model.quantiles import QuantileModel
+from mqgm.model import QuantileModel, Support
+from mqgm.model.support import learn_support
 from mqgm.problem.checks import Floats, Indices, Mask
 
 
@@ -36,7 +37,9 @@ class Note:
 class Fitted:
     """The result of a task."""
 
+    rows: Rows  # merged
     model: QuantileModel
+    supports: tuple[Support, ...]
     links: Mask  # (targets, predictors); symmetric for a graph
     descriptions: list[dict[int, Link]]  # per target, by predictor
     lambda1: float
@@ -47,7 +50,12 @@ class Fitted:
 
 
 def fit_task(
-    task: Task, options: Options, folds: Iterable[tuple[Indices, Indices]] = (), describe: bool = True
+    task: Task,
+    options: Options,
+    folds: Iterable[tuple[Indices, Indices]] = (),
+    *,
+    describe: bool = True,
+    calibrate: bool = True,
 ) -> Fitted:
     """Fit every target. `folds` serves ``lambda1="cv"``. Nothing is warned of here: see the notes."""
     with running(task, options):
@@ -72,6 +80,7 @@ def fit_task(
         if probes is not None:
             around = surroundings(links, task.is_graph, copies)
             descriptions = run(partial(_describe, merged, probes, model, around), stage="Describing")
+        supports = run(partial(_calibrate, merged, model), stage="Calibrating") if calibrate else []
 
         notes = column_notes(task, copies) + convergence_notes(task, options, efforts)
         if shares_a_scale([each.evidence for each in selections if each.evidence]):
@@ -80,7 +89,9 @@ def fit_task(
             notes += _serial_notes(task, model)
         n_iter = max(effort.n_iter for effort in efforts)
         return Fitted(
+            merged.rows,
             model,
+            tuple(supports),
             links,
             descriptions,
             pivotal if lambda1 is None else lambda1,
@@ -143,6 +154,12 @@ def _describe(
     offset = task.rows.exog @ np.median(model.conditionals[target].exog_coef, axis=1) / margin.scale
     test = ScoreTest(probes, LEVELS, margin, offset - offset[0], task.targets[target])
     return describe_links(test, around[target], task.rows.values)
+
+
+def _calibrate(task: Task, model: QuantileModel, target: int) -> Support:
+    rows = task.rows
+    quantiles = model.raw_quantiles(target, rows.values, rows.exog)
+    return learn_support(model.levels, quantiles, rows.values[:, task.targets[target]], rows.weights)
 
 
 _COMMON_SCALE = (

@@ -58,9 +58,11 @@ class Parcel:
 
 
 class _Pickler(cloudpickle.Pickler):
-    """Keeps a view a view: that saves room, and other strides could change the last bits of a product."""
-
     def reducer_override(self, value: Any) -> Any:
+        if type(value).__module__.startswith("mqgm.") and hasattr(value, "__dict__"):
+            # Other threads are running jobs, and may fill one of its cached properties at any moment.
+            return tuple(part.copy() if type(part) is dict else part for part in value.__reduce_ex__(5))
+        # A view stays a view: that saves room, and other strides could change the last bits of a product.
         base = value.base if type(value) is np.ndarray and value.size else None
         if type(base) is np.ndarray and base.flags.forc and base.dtype.kind in "biuf":
             offset = value.ctypes.data - base.ctypes.data
@@ -171,6 +173,7 @@ def serve() -> None:
     os.dup2(2, 1)
     requests: SimpleQueue[tuple[str, int] | None] = SimpleQueue()
     threading.Thread(target=_listen, args=(requests,), daemon=True).start()
+    # To keep this quick, its modules reach SciPy's larger parts lazily, as in `scipy.optimize.brentq`.
     import_module("mqgm.fitting.procedure")
     answers.write(b"ready\n")
     jobs: dict[str, Job] = {}
@@ -181,6 +184,8 @@ def serve() -> None:
         except Empty:
             os._exit(0)
         if request is None:
+            if jobs:
+                import_module("scipy.optimize")  # for later stages, while the caller prepares the next
             jobs.clear()
             continue
         folder, index = request

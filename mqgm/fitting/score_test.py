@@ -90,6 +90,7 @@ class ScoreTest:
         self.scores = margin.scores[margin.inverse]
         self.row_scale: Floats | None = None
         self._column = column
+        self._recent: dict[tuple, Residual] = {}  # the latest, and the one with nothing given
 
     def detect_common_scale(self, given: Mapping[int, int], known: bool = False) -> None:
         """Allow from now on for a size that a whole row shares, if it is `known` or the spread follows it.
@@ -104,7 +105,7 @@ class ScoreTest:
             energy, n_others = energy - probes.values[self._column, 0] ** 2, n_others - 1
         scale = np.sqrt((energy.clip(0) + 1) / (n_others + 1))
         if known:
-            self.row_scale = scale
+            self.row_scale, self._recent = scale, {}
             return
         residual = self.residual(given)
         new = orthonormal(self.without(np.log(scale)[None], residual.given), probes.shares)
@@ -112,9 +113,19 @@ class ScoreTest:
             return
         direction = np.sign((new[0] * probes.shares) @ np.log(scale))
         if direction * (new[0] * probes.shares) @ residual.contrasts[1] * np.sqrt(residual.freedom) > 2:
-            self.row_scale = scale
+            self.row_scale, self._recent = scale, {}
 
     def residual(self, given: Mapping[int, int], contrasts: Contrasts | None = None) -> Residual:
+        if contrasts:
+            return self._residual(given, contrasts)
+        key = tuple(given.items())
+        if key not in self._recent:
+            if key:  # forget first: in a long table a residual is large
+                self._recent = {other: each for other, each in self._recent.items() if not other}
+            self._recent[key] = self._residual(given, self.contrasts)
+        return self._recent[key]
+
+    def _residual(self, given: Mapping[int, int], contrasts: Contrasts) -> Residual:
         probes = self.probes
         parts = [probes.leading(column, count) for column, count in given.items()]
         if self.row_scale is not None:
@@ -123,7 +134,7 @@ class ScoreTest:
         values = self.without(self.scores[None], span)[0]
         if self.row_scale is not None:
             values /= self.row_scale
-        found = (contrasts or self.contrasts)(self.scores if self.is_tied else values, probes.shares)
+        found = contrasts(self.scores if self.is_tied else values, probes.shares)
         found = self.without(found, span)
         whitening, _ = _whitening(inner(found, found, probes.shares))
         return Residual(span, values, whitening @ found, max(probes.total - len(span) - 0.5, 0.0))

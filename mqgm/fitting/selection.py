@@ -80,12 +80,11 @@ class Selector:
     def fitter(self, target: int) -> TargetFitter:
         return TargetFitter(self.dictionary, target, self.candidates(target))
 
-    def map(self, job: Any, stage: str) -> list[Any]:
-        """Run ``job(target)`` for every target."""
-        options = self.options
-        return map_jobs(
-            job, self.task.target_names, stage=stage, n_jobs=options.n_jobs, verbose=options.verbose
-        )
+    def map(self, job: Any, stage: str, targets: list[int] | None = None) -> list[Any]:
+        """Run ``job(0), job(1), ...``: one for each of the `targets`, which by default are all."""
+        options, names = self.options, self.task.target_names
+        names = names if targets is None else [names[target] for target in targets]
+        return map_jobs(job, names, stage=stage, n_jobs=options.n_jobs, verbose=options.verbose)
 
     def select(self, lambda1: float | None, n_kept: int | None = 30) -> list[Selection]:
         """Fit every target at `lambda1`. Without one, use the pivotal penalty and gather evidence too."""
@@ -133,16 +132,19 @@ class Selector:
             return selections
         evidence = [each.evidence for each in selections if each.evidence]
         lessons = hindsight(self._verdict(selections), alone, shares_a_scale(evidence))
-        if not any(map(Hindsight.is_news_to, lessons, evidence)):
+        targets = [target for target, each in enumerate(evidence) if lessons[target].is_news_to(each)]
+        if not targets:
             return selections
-        return self.map(partial(self._confirm, selections, lessons, n_kept), "Confirming")
+        cases = [(target, selections[target], lessons[target]) for target in targets]
+        confirmed = self.map(partial(self._confirm, cases, n_kept), "Confirming", targets)
+        by_target = dict(zip(targets, confirmed, strict=True))
+        return [by_target.get(target, each) for target, each in enumerate(selections)]
 
     def _confirm(
-        self, selections: list[Selection], lessons: list[Hindsight], n_kept: int | None, target: int
+        self, cases: list[tuple[int, Selection, Hindsight]], n_kept: int | None, index: int
     ) -> Selection:
-        selection, learnt = selections[target], lessons[target]
-        if not (selection.evidence and learnt.is_news_to(selection.evidence)):
-            return selection
+        target, selection, learnt = cases[index]
+        assert selection.evidence
         selected = np.isin(np.arange(self.task.n_predictors), selection.columns)
         test = self._score_test(target, self.task.margin(self.task.targets[target]), selection.exog_slopes)
         evidence = gather_evidence(test, selected, self.candidates(target), n_kept, learnt)

@@ -1,7 +1,7 @@
 """Makes a fitted function obey its shape exactly; the solver obeys it only to a tolerance."""
 
 import numpy as np
-from scipy.optimize import isotonic_regression
+import scipy
 
 from mqgm.fitting.options import Shape
 from mqgm.problem.checks import Floats
@@ -18,12 +18,12 @@ def enforce_shape(knots: Floats, values: Floats, shape: Shape) -> Floats:
         function = values[:, level]
         if not bends:
             for name in shape.names:
-                function = isotonic_regression(function, increasing=name == "increasing").x
+                function = scipy.optimize.isotonic_regression(function, increasing=name == "increasing").x
             values[:, level] = function
             continue
         slopes = np.diff(function) / widths
         for convex in bends:
-            slopes = isotonic_regression(slopes, weights=widths, increasing=convex).x
+            slopes = scipy.optimize.isotonic_regression(slopes, weights=widths, increasing=convex).x
         mended = np.r_[0, np.cumsum(slopes.clip(lowest, highest) * widths)]
         values[:, level] = mended + np.median(function - mended)
     return values

@@ -7,7 +7,7 @@ values are replaced by the normal scores of their ranks, so that heavy tails and
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.fft import irfft, next_fast_len, rfft
+import scipy
 from scipy.special import ndtri
 
 from mqgm.problem.checks import Floats
@@ -44,9 +44,9 @@ def _compare(chains: Floats) -> tuple[float, float]:
     """R-hat and the integrated autocorrelation time of (chains, length) values that are not all equal."""
     length = chains.shape[1]
     means = chains.mean(axis=1)
-    size = next_fast_len(2 * length)
-    power = np.abs(rfft(chains - means[:, None], size)) ** 2
-    autocovariance = irfft(power.mean(axis=0), size)[:length] / (length - 1)
+    size = scipy.fft.next_fast_len(2 * length)
+    power = np.abs(scipy.fft.rfft(chains - means[:, None], size)) ** 2
+    autocovariance = scipy.fft.irfft(power.mean(axis=0), size)[:length] / (length - 1)
     within = autocovariance[0]
     pooled = within * (length - 1) / length + means.var(ddof=1)
     correlation = 1 - (within - autocovariance) / pooled

@@ -22,7 +22,10 @@ class FeatureTable:
         inside = np.clip(x, self.knots[0], self.knots[-1])
         left = np.minimum(np.searchsorted(self.knots, inside, side="right") - 1, len(self.knots) - 2)
         share = ((inside - self.knots[left]) / (self.knots[left + 1] - self.knots[left]))[:, None]
-        features = self.values[left] * (1 - share) + self.values[left + 1] * share
+        features, right = self.values.take(left, axis=0), self.values.take(left + 1, axis=0)
+        features *= 1 - share
+        right *= share
+        features += right
         outside = np.flatnonzero(x != inside)
         beyond = (x - inside)[outside]
         features[outside] += beyond[:, None] * self.slopes[(beyond > 0).astype(int)]

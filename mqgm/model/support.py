@@ -8,7 +8,7 @@ ones.
 from dataclasses import replace
 
 import numpy as np
-from scipy.optimize import brentq
+import scipy
 
 from mqgm.model.distribution import Distribution, Support, outer_spacings, tail_span
 from mqgm.model.quantiles import QuantileModel
@@ -72,7 +72,7 @@ def learn_support(levels: Floats, quantiles: Floats, y: Floats, weights: Floats)
         return float(np.average(below, weights=weights)) - share
 
     positions = [
-        brentq(excess_share, 0, 1, args=(share,), xtol=1e-15, maxiter=500)
+        scipy.optimize.brentq(excess_share, 0, 1, args=(share,), xtol=1e-15, maxiter=500)
         for share in np.clip(shares, 1e-12, 1 - 1e-12)
     ]
     cuts = np.maximum.accumulate(low + width * np.array(positions))

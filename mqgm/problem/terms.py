@@ -6,8 +6,8 @@ from copy import copy
 from typing import Any, Self
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
-from scipy.interpolate import CubicSpline
 
 from mqgm.problem import checks
 from mqgm.problem.checks import Floats, Mask
@@ -179,7 +179,7 @@ def natural_spline(knots: Floats, values: Floats, x: Floats) -> Floats:
     """Evaluate at `x` the natural cubic splines through the columns of `values`: linear outside the knots."""
     if len(knots) == 1:
         return np.repeat(values, len(x), axis=0)
-    spline = CubicSpline(knots, values, bc_type="natural")
+    spline = scipy.interpolate.CubicSpline(knots, values, bc_type="natural")
     inside = np.clip(x, knots[0], knots[-1])
     return spline(inside) + spline(inside, 1) * (x - inside)[:, None]
 

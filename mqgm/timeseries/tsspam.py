@@ -144,9 +144,8 @@ class TSSpAM(SeriesEstimator):
         announce(notes, stacklevel=2)
 
         self._remember(lagged.table)
-        sample = task.rows.thinned(1000)
-        self._model, self._sample = _model(design, fits), (sample.values, sample.exog, sample.weights)
-        self.lambda1_ = lambdas
+        self._keep_sample(task.rows)
+        self._model, self.lambda1_ = _model(design, fits), lambdas
         self.n_iter_ = max(1, *(fit.n_iter for fit in fits))
         self.notes_, self.n_samples_fit_ = [note.text for note in notes], len(task.rows)
         inputs = task.rows.values[:, : task.n_predictors]

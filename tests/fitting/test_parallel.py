@@ -17,6 +17,7 @@ import mqgm
 from mqgm.admm import Design
 from mqgm.fitting import lanes, processes
 from mqgm.fitting.lanes import run_in_lanes
+from mqgm.fitting.margins import Margin
 from mqgm.fitting.parallel import map_jobs
 from tests.same_model import assert_same_model
 
@@ -106,6 +107,17 @@ def test_what_cannot_be_pickled_runs_in_threads(helper):
         in_lanes(lambda _: (lock.locked(), time.sleep(0.01), os.getpid()))
         == [(False, None, os.getpid())] * 12
     )
+
+
+def test_a_cache_that_fills_while_the_job_is_written_does_not_cost_the_helper(helper):
+    class Meddler:
+        def __reduce__(self):
+            assert margin.scale
+            return int, ()
+
+    margin = Margin(np.arange(2.0), np.full(2, 0.5), Meddler())
+    caller = os.getpid()
+    assert helper.process.pid in in_lanes(lambda index: margin and slow_at_home(caller, index))
 
 
 def test_the_job_of_a_helper_that_dies_is_done_here(helper):
