@@ -14,8 +14,9 @@ from sklearn.preprocessing import scale
 import mqgm
 from bench import record
 from bench.cache import MQGM_CODE, fingerprint, remembered
-from bench.scoring import Tally, graph_of, pinball_losses, tally, verdict
+from bench.scoring import Tally, graph_of, tally, verdict
 from mqgm import datasets
+from mqgm.model.quantiles import pinball_losses
 from mqgm.problem.checks import Floats, Mask
 
 SEED = 44_000
@@ -125,7 +126,7 @@ def interval_table(seeds: range) -> pd.DataFrame:
         trials = [remembered(CODE, interval_trial, name, seed) for seed in seeds]
         closed, strict, excess = (np.mean(values, axis=0) for values in zip(*trials, strict=True))
         coverage = dict.fromkeys(f"{shares.mean():.1%}" for shares in (strict, closed))
-        met = closed.mean() >= 0.87 and strict.mean() <= 0.93
+        met = all(0.87 <= shares.mean() <= 0.93 for shares in (strict, closed))
         loss = f"{excess:+.1%}: {verdict(excess <= 0.03)}" if name in PRECISIONS else ""
         rows.append([name, f"{' to '.join(coverage)}: {verdict(met)}", f"{closed.min():.1%}", loss])
     columns = ["Data", "Coverage (target 87% to 93%)", "Lowest column", "Excess pinball loss (target 3%)"]
@@ -150,7 +151,7 @@ def run(quick: bool) -> None:
         f"Fitted on {TRAINING_ROWS} rows and scored on {NEW_ROWS} new ones, at d = {COLUMNS}; means of "
         f"{len(interval_seeds)} trials. Coverage is that of the 90% interval. Where values fall on its ends, "
         "as tied ones do, no interval can cover 90%: the two figures leave out and include the ends, and "
-        "their range must reach the target. The excess loss is over that of the true conditional quantiles.",
+        "both must be on target. The excess loss is over that of the true conditional quantiles.",
         record.table(interval_table(interval_seeds)),
     ]
     record.write("defaults", "The fit with no options", parts, quick)

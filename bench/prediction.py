@@ -14,7 +14,7 @@ from sklearn.model_selection import KFold, TimeSeriesSplit
 import mqgm
 from bench import record
 from bench.cache import MQGM_CODE, fingerprint, remembered
-from bench.scoring import pinball_losses
+from mqgm.model.quantiles import pinball_losses
 from mqgm.problem.checks import Floats
 
 LEVELS = np.array([0.05, 0.25, 0.5, 0.75, 0.95])

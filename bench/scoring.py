@@ -33,12 +33,6 @@ def auc(scores: Floats, graph: Mask) -> float:
     return float(roc_auc_score(graph[pairs], scores[pairs]))
 
 
-def pinball_losses(y: Floats, quantiles: Floats, levels: Floats) -> Floats:
-    """Each observation's pinball loss, averaged over the levels on the last axis of `quantiles`."""
-    residuals = y[..., None] - quantiles
-    return np.maximum(levels * residuals, (levels - 1) * residuals).mean(axis=-1)
-
-
 def graph_of(edges: pd.DataFrame, columns: pd.Index) -> Mask:
     """The undirected graph of a list of `source` and `target` names."""
     graph = np.zeros((len(columns), len(columns)), dtype=bool)

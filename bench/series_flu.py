@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from bench import record
-from bench.scoring import pinball_losses
+from mqgm.model.quantiles import pinball_losses
 from mqgm.problem.checks import Floats, Indices
 from mqgm.timeseries import QuantileGranger
 

@@ -16,7 +16,6 @@ from mqgm.problem import checks
 from mqgm.view import data_plots, fans, graph_plots, subjects
 from mqgm.view.calibration import calibration_of
 from mqgm.view.names import display_names, with_lag
-from mqgm.view.portrait import position
 
 __all__ = ["adjacency", "calibration", "effect", "graph", "path", "samples"]
 
@@ -136,7 +135,7 @@ def effect(
     if target is None and len(fit.targets) > 1:
         raise ValueError("target is needed: name the column whose quantiles are to be drawn")
     conditional = 0 if target is None else subjects.conditional_of(fit, "target", target)
-    node = position("source", source, fit.labels)
+    node = checks.column_position("source", source, fit.labels)
     if lag is None:
         column = fans.strongest_column(fit, conditional, node)
     elif (node, checks.integer("lag", lag, 1)) in fit.columns:

@@ -43,7 +43,7 @@ cdef class Rows:
     cdef void *hold(self, array, dtype) except? NULL
     cdef void visit(self, Py_ssize_t start) noexcept nogil
     cdef void multiply(self) noexcept nogil
-    cdef void correlate(self, double *out) noexcept nogil
+    cdef void add_pull(self, double *out) noexcept nogil
     cdef void set_coef(self, const double *coef) noexcept nogil
     cdef void reflect(self, double relax, double *out) noexcept nogil
     cdef void advance(self, const double *coef, double weight) noexcept nogil

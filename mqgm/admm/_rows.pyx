@@ -77,7 +77,7 @@ cdef class Rows:
             combine(self.p, t.r, t.n, <double *>self.coef, <double *>self.tile_features, self.whole.n,
                     <double *>t.fitted)
 
-    cdef void correlate(self, double *out) noexcept nogil:
+    cdef void add_pull(self, double *out) noexcept nogil:
         """out += gain * features @ point.T, on this tile. The sum over tiles is in double precision."""
         cdef Tile *t = &self.tile
         if self.itemsize == 4:
@@ -104,7 +104,7 @@ cdef class Rows:
             if self.pending:
                 self.passes.advance(&self.tile, self.pending)
             self.passes.reflect(&self.tile, relax)
-            self.correlate(out)
+            self.add_pull(out)
             start += self.tile_rows
         self.pending = 0
 
@@ -132,7 +132,7 @@ cdef class Rows:
             self.visit(start)
             self.multiply()
             self.passes.measure(&self.tile, cap, &sums)
-            self.correlate(out)
+            self.add_pull(out)
             start += self.tile_rows
         return RowSums(self.gain * sums.loss, self.gain * sums.slackness, sums.crossing)
 

@@ -123,7 +123,8 @@ def _local_steps(
 ) -> NDArray:
     """`blur` falls from 1 with the error, and lets the weights differ more and more."""
     given = iterate.row_points, iterate.row_multipliers, task.target.y, task.layout.sample.weights
-    points, multipliers, y, weights = (np.ascontiguousarray(array, dtype) for array in given)
+    arrays: list[NDArray] = [np.ascontiguousarray(array, dtype) for array in given]
+    points, multipliers, y, weights = arrays
     loss = LOSS_ROOM * blur, LOSS_NEAR * blur * typical
     rise = RISE_ROOM * blur, RISE_NEAR * blur * typical, RISE_PUSH
     return local_steps(points, multipliers, y, task.target.levels, weights, loss, rise, factor)

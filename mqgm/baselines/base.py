@@ -6,10 +6,11 @@ from typing import Any, Self
 
 import numpy as np
 import pandas as pd
-from sklearn.base import BaseEstimator, clone
+from sklearn.base import clone
 
 from mqgm.baselines.moments import edge_cost, refit_deviance
 from mqgm.baselines.tables import training_table
+from mqgm.estimators.base import TableEstimator
 from mqgm.fitting.path import GraphPath
 from mqgm.fitting.stars import stars
 from mqgm.problem.checks import Floats, Indices, Mask, integer, number, one_of
@@ -19,7 +20,7 @@ Seed = int | np.random.Generator | None
 _N_LAMBDAS = 50
 
 
-class PathGraph(BaseEstimator, ABC):
+class PathGraph(TableEstimator, ABC):
     """A graph estimator that reduces a table to one matrix, and solves for that at decreasing penalties."""
 
     lambda1: float | str

@@ -11,8 +11,7 @@ from sklearn.base import DensityMixin
 from mqgm.baselines.base import PathGraph, Seed
 from mqgm.baselines.kernel_density import bandwidths, log_density, log_ratio, mutual_information
 from mqgm.baselines.tables import new_table
-from mqgm.fitting.stars import generator
-from mqgm.problem.checks import Floats
+from mqgm.problem.checks import Floats, generator
 
 
 class ForestDensity(DensityMixin, PathGraph):

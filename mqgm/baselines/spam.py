@@ -6,7 +6,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 from scipy.special import expit
-from sklearn.base import BaseEstimator, ClassifierMixin, RegressorMixin
+from sklearn.base import ClassifierMixin, RegressorMixin
 from sklearn.utils import Tags, assert_all_finite, check_consistent_length, column_or_1d
 from sklearn.utils.multiclass import check_classification_targets
 
@@ -14,6 +14,7 @@ from mqgm.baselines.backfitting import AdditiveFit, Backfitting
 from mqgm.baselines.base import checked_penalty, penalty_grid
 from mqgm.baselines.moments import standardised
 from mqgm.baselines.tables import new_table, training_table
+from mqgm.estimators.base import TableEstimator
 from mqgm.estimators.tables import column_numbers
 from mqgm.problem.checks import Floats, integer, number
 
@@ -21,7 +22,7 @@ from mqgm.problem.checks import Floats, integer, number
 _PATIENCE = 10
 
 
-class _SparseAdditive(BaseEstimator):
+class _SparseAdditive(TableEstimator):
     def __init__(
         self,
         *,
@@ -35,7 +36,7 @@ class _SparseAdditive(BaseEstimator):
         self.tol = tol
         self.max_iter = max_iter
 
-    def _read(self, X: Any, y: Any) -> tuple[Floats, NDArray[Any]]:
+    def _training(self, X: Any, y: Any) -> tuple[Floats, NDArray[Any]]:
         if y is None:
             raise ValueError(f"{type(self).__name__} requires y to be passed, but the target y is None")
         values, _ = training_table(self, X)
@@ -102,7 +103,7 @@ class SpAM(RegressorMixin, _SparseAdditive):
 
     def fit(self, X: Any, y: Any) -> Self:
         """Fit to the predictors `X`, of shape (n, p), and the target `y`, of shape (n,)."""
-        values, target = self._read(X, y)
+        values, target = self._training(X, y)
         target = column_numbers("y", target, allow_nan=False)
         self._centre, self._scale = target.mean(), target.std()
         self._backfit(values, standardised(target), logistic=False)
@@ -141,7 +142,7 @@ class SpAMClassifier(ClassifierMixin, _SparseAdditive):
 
     def fit(self, X: Any, y: Any) -> Self:
         """Fit to the predictors `X`, of shape (n, p), and the labels `y`, of shape (n,)."""
-        values, labels = self._read(X, y)
+        values, labels = self._training(X, y)
         assert_all_finite(labels, input_name="y")
         check_classification_targets(labels)
         self.classes_, codes = np.unique(labels, return_inverse=True)

@@ -11,8 +11,8 @@ import pandas as pd
 
 from mqgm.fitting.lags import days, earlier_rows, irregular
 from mqgm.io.column import Column
-from mqgm.io.messages import counted, quoted
 from mqgm.io.table import Table
+from mqgm.messages import counted, quoted
 from mqgm.problem.checks import Floats, Mask
 
 logger = logging.getLogger(__name__)

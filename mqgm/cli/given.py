@@ -5,8 +5,8 @@ import pandas as pd
 
 from mqgm.cli.recipe import Recipe
 from mqgm.io.cells import amount
-from mqgm.io.messages import listed, quoted
 from mqgm.io.table import match_name
+from mqgm.messages import listed, quoted
 
 
 def given_texts(assignments: list[str], names: list[str]) -> dict[str, str]:

@@ -12,9 +12,10 @@ import mqgm
 from mqgm.cli.given import given_exog, given_number, given_texts
 from mqgm.cli.options import levels
 from mqgm.cli.recipe import Recipe
-from mqgm.io.messages import counted, listed
+from mqgm.estimators.parameters import resolve_levels
 from mqgm.io.table import Table
-from mqgm.problem.checks import Floats, Indices, Mask, distinct_levels
+from mqgm.messages import counted, listed
+from mqgm.problem.checks import Floats, Indices, Mask
 
 logger = logging.getLogger(__name__)
 
@@ -53,10 +54,7 @@ def _takes_its_own_lags(model: Any) -> bool:
 
 
 def chosen_levels(text: str) -> Floats:
-    chosen = levels(text)
-    return np.sort(
-        np.arange(1, chosen + 1) / (chosen + 1) if isinstance(chosen, int) else distinct_levels(chosen)
-    )
+    return resolve_levels(levels(text))
 
 
 def level_names(chosen: Floats) -> list[str]:

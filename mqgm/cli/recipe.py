@@ -8,8 +8,8 @@ import pandas as pd
 from mqgm.cli.clock import find_breaks
 from mqgm.fitting.lags import earlier_rows, lag_name, lagged
 from mqgm.io.column import Column
-from mqgm.io.messages import counted, listed, quoted
 from mqgm.io.table import Table
+from mqgm.messages import counted, listed, quoted
 from mqgm.problem.checks import Floats, Indices
 
 

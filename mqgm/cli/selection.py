@@ -11,8 +11,8 @@ from mqgm.cli.recipe import Recipe
 from mqgm.io.cells import amount
 from mqgm.io.column import Column
 from mqgm.io.layout import SUMMARY
-from mqgm.io.messages import counted, listed, quoted
 from mqgm.io.table import Table
+from mqgm.messages import counted, listed, quoted
 
 logger = logging.getLogger(__name__)
 

@@ -21,19 +21,17 @@ from mqgm.estimators.tables import Table
 from mqgm.fitting.gaps import fill_gaps
 from mqgm.fitting.options import Options
 from mqgm.fitting.procedure import Fitted, Note, fit_task
-from mqgm.fitting.screening import listed
-from mqgm.fitting.stars import generator
-from mqgm.fitting.task import Rows, Task
+from mqgm.fitting.task import SAMPLE_ROWS, Rows, Task
 from mqgm.io.checkpoint import open_checkpoint
+from mqgm.messages import listed
 from mqgm.model import QuantileModel
 from mqgm.problem import checks
-from mqgm.problem.checks import Floats, Indices, Mask
+from mqgm.problem.checks import Floats, Indices, Mask, generator
 from mqgm.problem.terms import Shape
 
 logger = logging.getLogger("mqgm")
 
 MIN_ROWS = 5
-_SAMPLE_ROWS = 1000
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,7 +77,7 @@ class TableEstimator(BaseEstimator):
 
     def _keep_sample(self, rows: Rows) -> None:
         """A few of the training rows, which chains start from and pictures show."""
-        sample = rows.thinned(_SAMPLE_ROWS)
+        sample = rows.thinned(SAMPLE_ROWS)
         self._sample = (sample.values, sample.exog, sample.weights)
 
     def _read(self, X: Any, allow_nan: bool = False) -> Floats:

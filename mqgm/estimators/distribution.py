@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mqgm.model import Distribution, QuantileModel, Support
+from mqgm.model.quantiles import pinball_losses
 from mqgm.problem.checks import Floats, Mask, distinct_levels, finite_array, number, row_weights
 
 _Measure = Callable[[Distribution, Floats], Floats]
@@ -272,8 +273,8 @@ class ColumnsMixin(_Fitted):
         weights, levels = row_weights(sample_weight, len(rows)), self._model.levels
         loss = total = 0.0
         for column, known, distribution in self._conditionals(rows, exog, own=True):
-            residuals = rows[known, column, None] - distribution.quantile(levels)
-            loss += weights[known] @ (residuals * (levels - (residuals < 0))).mean(axis=1)
+            losses = pinball_losses(rows[known, column], distribution.quantile(levels), levels)
+            loss += float(weights[known] @ losses)
             total += weights[known].sum()
         if not total:
             raise ValueError("X has so many gaps that no cell can be scored")

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from mqgm.estimators.tables import Table, column_numbers
-from mqgm.fitting.screening import listed
+from mqgm.messages import listed
 from mqgm.problem.checks import Floats, Mask
 
 

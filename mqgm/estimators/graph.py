@@ -8,12 +8,12 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from mqgm.estimators.base import QuantileEstimator, logger
-from mqgm.estimators.parameters import column_position
 from mqgm.estimators.persistence import SaveMixin
 from mqgm.estimators.presentation import GraphPictureMixin
 from mqgm.estimators.sampling import JointMixin
 from mqgm.fitting.links import merge_sides
 from mqgm.fitting.procedure import Fitted
+from mqgm.problem.checks import column_position
 
 
 class MQGM(GraphPictureMixin, JointMixin, SaveMixin, QuantileEstimator):

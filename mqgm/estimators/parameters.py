@@ -9,24 +9,14 @@ import numpy as np
 from mqgm.fitting.bases import BASES, SMOOTH_BASES, is_user_basis
 from mqgm.fitting.kernels import KERNELS
 from mqgm.fitting.options import Options, Shape
-from mqgm.fitting.screening import listed
+from mqgm.messages import listed
 from mqgm.problem import checks
-from mqgm.problem.checks import Floats
+from mqgm.problem.checks import Floats, column_position
 from mqgm.problem.problem import GROUPS, NONCROSSING
 from mqgm.problem.terms import shape_names
 
 # Turns a key of `shape` into the target's position among the targets, and the predictor's position.
 Locate = Callable[[Any], tuple[int, int]]
-
-
-def column_position(name: str, label: Any, labels: Sequence[Hashable]) -> int:
-    """Find a column by its label or, where no label is a number, by its position."""
-    if label in labels:
-        return labels.index(label)
-    by_position = isinstance(label, Integral) and not any(isinstance(each, Real) for each in labels)
-    if by_position and 0 <= int(label) < len(labels):
-        return int(label)
-    raise ValueError(f"{name} names the column {label!r}, but the columns are {listed(labels)}")
 
 
 def resolve_levels(quantiles: Any) -> Floats:

@@ -100,9 +100,7 @@ def _describe(estimator: Any) -> SavedEstimator:
     names = {name: name for name in attributes if _is_public_state(name)} | _private_names(cls)
     state = {key: attributes[name] for key, name in sorted(names.items()) if name in attributes}
     for key, value in state.items():
-        if isinstance(value, SaveMixin):
-            state[key] = _describe(value)
-        elif not is_storable(value):
+        if not is_storable(value):
             raise TypeError(f"{names[key]} cannot be saved: a model file holds only plain data")
     return SavedEstimator(kinds[cls.__name__], parameters, state)
 
@@ -129,7 +127,5 @@ def _restore(saved: SavedEstimator, file: str) -> Any:
         raise ValueError(f"{newer} a {saved.kind} with {unknown[0]!r}")
     estimator = cls(**saved.parameters)
     for key, value in saved.state.items():
-        vars(estimator)[private.get(key, key)] = (
-            _restore(value, file) if isinstance(value, SavedEstimator) else value
-        )
+        vars(estimator)[private.get(key, key)] = value
     return estimator

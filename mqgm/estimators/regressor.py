@@ -11,11 +11,10 @@ from sklearn.utils.validation import column_or_1d
 
 from mqgm.estimators.base import QuantileEstimator
 from mqgm.estimators.distribution import TargetMixin
-from mqgm.estimators.parameters import column_position
 from mqgm.estimators.persistence import SaveMixin
 from mqgm.estimators.presentation import TargetPictureMixin
 from mqgm.estimators.tables import Table, column_numbers
-from mqgm.problem.checks import Floats
+from mqgm.problem.checks import Floats, column_position
 
 
 class MultiQuantileRegressor(TargetPictureMixin, TargetMixin, SaveMixin, RegressorMixin, QuantileEstimator):

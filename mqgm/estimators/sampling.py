@@ -15,7 +15,7 @@ from mqgm.estimators.exog import ExogCoding
 from mqgm.estimators.tables import Table
 from mqgm.io.model_file import NotSaved
 from mqgm.model import Mixing, Sampler, Schedule, starting_rows
-from mqgm.problem.checks import Floats, Mask, integer, one_of
+from mqgm.problem.checks import Floats, Mask, column_position, integer, one_of
 
 _HIGHEST_R_HAT = 1.1
 _MOST_DRIFT, _MOST_COMPARED = 0.2, 5000  # between the CDFs of samples and training rows, beyond noise
@@ -177,15 +177,8 @@ class JointMixin(ColumnsMixin):
         row = np.full(len(labels), np.nan)
         if given is not None and not isinstance(given, Mapping | pd.Series):
             raise ValueError(f"given must be a dict from column to value, got {type(given).__name__}")
-        by_position = not any(isinstance(label, Integral) for label in labels)
         for key, value in () if given is None else given.items():
-            if key in labels:
-                column = labels.index(key)
-            elif by_position and isinstance(key, Integral) and 0 <= int(key) < len(labels):
-                column = int(key)
-            else:
-                known = ", ".join(map(repr, labels[:20])) + (", ..." if len(labels) > 20 else "")
-                raise ValueError(f"given names the unknown column {key!r}; the model's columns are {known}")
+            column = column_position("given", key, labels)
             if not isinstance(value, Real | np.bool_) or not np.isfinite(float(value)):
                 raise ValueError(f"given[{key!r}] must be a finite number, got {value!r}")
             if not np.isnan(row[column]):

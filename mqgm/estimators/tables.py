@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from sklearn.utils.validation import check_array
 
-from mqgm.fitting.screening import listed
+from mqgm.messages import listed
 from mqgm.problem.checks import Floats
 
 

@@ -11,7 +11,6 @@ from mqgm.fitting.probes import Contrasts, Probes
 from mqgm.fitting.score_test import Outcome, Residual, ScoreTest, surprise_of
 from mqgm.problem.checks import Floats, Indices, Mask
 
-KINDS = ("up", "down", "curved", "spread", "tails")
 LEVELS = np.arange(1, 20) / 20  # links are described alike, whichever levels were fitted
 
 _QUARTILES = Contrasts.of(np.array([0.25, 0.5, 0.75]))

@@ -16,10 +16,11 @@ from mqgm.fitting.parallel import map_jobs, running
 from mqgm.fitting.probes import Probes
 from mqgm.fitting.regression import Effort, TargetFitter
 from mqgm.fitting.score_test import ScoreTest
-from mqgm.fitting.screening import constant_columns, listed, repeated_columns, serial_inflation
+from mqgm.fitting.screening import constant_columns, repeated_columns, serial_inflation
 from mqgm.fitting.selection import Selector
 from mqgm.fitting.task import Rows, Task
 from mqgm.fitting.tuning import cross_validate, stable_lambda
+from mqgm.messages import first_few, listed
 from mqgm.model import QuantileModel, Support
 from mqgm.model.support import learn_support
 from mqgm.problem.checks import Floats, Indices, Mask
@@ -177,11 +178,8 @@ def column_notes(task: Task, copies: dict[int, int] | None = None) -> list[Note]
             Note(f"Constant columns can have no link: {listed(names[column] for column in constant)}.")
         )
     if copies:
-        pairs = [f"{names[copy]!r} repeats {names[original]!r}" for copy, original in copies.items()]
-        more = f" and {len(pairs) - 8} more" if len(pairs) > 8 else ""
-        notes.append(
-            Note(f"Column {', '.join(pairs[:8])}{more}. Links to other columns go to the first copy.")
-        )
+        pairs = first_few(f"{names[copy]!r} repeats {names[original]!r}" for copy, original in copies.items())
+        notes.append(Note(f"Column {pairs}. Links to other columns go to the first copy."))
     return notes
 
 

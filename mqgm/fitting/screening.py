@@ -1,7 +1,5 @@
 """Faults of a table that a fit survives, but that its user should hear of."""
 
-from collections.abc import Hashable, Iterable
-
 import numpy as np
 
 from mqgm.fitting.margins import Margin
@@ -12,12 +10,6 @@ from mqgm.problem.checks import Floats, Indices
 _MOST_LAGS = 50
 _MOST_ROWS = 20_000  # over which autocorrelations are measured
 _MOST_COLUMNS = 200
-
-
-def listed(names: Iterable[Hashable], limit: int = 8) -> str:
-    """Names for a message."""
-    shown = [repr(name) for name in names]
-    return ", ".join(shown[:limit]) + (f" and {len(shown) - limit} more" if len(shown) > limit else "")
 
 
 def constant_columns(task: Task) -> Indices:

@@ -6,25 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from mqgm.problem.checks import Indices, Mask
+from mqgm.problem.checks import Indices, Mask, generator
 
 N_SUBSAMPLES = 20
 
 
 def subsample_size(n_rows: int) -> int:
     return max(min(int(10 * np.sqrt(n_rows)), int(0.8 * n_rows)), 1)
-
-
-def generator(random_state: Any) -> np.random.Generator:
-    """Accept what scikit-learn accepts as a `random_state`, and a Generator."""
-    if isinstance(random_state, np.random.RandomState):
-        random_state = random_state.randint(2**31)
-    try:
-        return np.random.default_rng(random_state)
-    except (TypeError, ValueError):
-        raise ValueError(
-            f"random_state must be None, an integer >= 0 or a generator, got {random_state!r}"
-        ) from None
 
 
 def subsamples(n_rows: int, size: int, count: int, random_state: Any) -> list[Indices]:

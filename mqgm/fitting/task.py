@@ -11,6 +11,7 @@ from mqgm.fitting.options import Options
 from mqgm.fitting.recipes import reproducible
 from mqgm.problem.checks import Floats, Indices, Mask
 
+SAMPLE_ROWS = 1000  # that a fitted model keeps
 _SKETCH_ROWS = 5000
 
 

@@ -16,6 +16,7 @@ from mqgm.fitting.path import falling_lambdas, walk
 from mqgm.fitting.selection import Selector
 from mqgm.fitting.stars import N_SUBSAMPLES, last_stable, subsample_size, subsamples
 from mqgm.fitting.task import Rows, Task
+from mqgm.model.quantiles import pinball_losses
 from mqgm.problem.checks import Floats, Indices, Mask
 
 
@@ -40,11 +41,10 @@ def cross_validate(
 
 def _losses(part: Selector, penalties: Sequence[Penalty], rows: Rows, target: int) -> list[float]:
     fitter, levels = part.fitter(target), part.options.levels
-    losses = []
+    y, losses = rows.values[:, part.task.targets[target]], []
     for _, fit in walk(fitter, penalties):
         quantiles = part.dictionary.model([fitter.regression(fit)]).raw_quantiles(0, rows.values, rows.exog)
-        residual = rows.values[:, [part.task.targets[target]]] - np.sort(quantiles, axis=1)
-        losses.append(float(rows.weights @ (residual * (levels - (residual < 0))).mean(axis=1)))
+        losses.append(float(rows.weights @ pinball_losses(y, np.sort(quantiles, axis=1), levels)))
     return losses
 
 

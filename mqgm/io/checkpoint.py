@@ -19,9 +19,9 @@ from typing import Any
 from mqgm import __version__
 from mqgm.fitting.fingerprint import INCIDENTAL, fingerprint
 from mqgm.fitting.jobs import Job
-from mqgm.fitting.screening import listed
 from mqgm.fitting.task import Task
 from mqgm.io.model_file import SavedEstimator, read_model, write_model
+from mqgm.messages import listed
 
 logger = logging.getLogger("mqgm")
 

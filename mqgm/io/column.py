@@ -11,7 +11,7 @@ import pandas as pd
 
 from mqgm.io.cells import EITHER_WAY, SURE_MARKS, TEXT, Amount, Text, amount, is_date
 from mqgm.io.csv_writer import unescaped
-from mqgm.io.messages import counted, listed, option, quoted
+from mqgm.messages import counted, listed, option, quoted
 from mqgm.problem.checks import Floats, Indices, Mask
 
 logger = logging.getLogger(__name__)

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from mqgm.io.cells import EITHER_WAY, TEXT, Text, amount
-from mqgm.io.messages import listed, option
+from mqgm.messages import listed, option
 from mqgm.problem.checks import Indices
 
 _SEPARATORS = ("\t", ";", "|", ",", " ")  # the first wins a tie: it is the least likely to be part of a value

@@ -15,7 +15,7 @@ from os import PathLike
 from pathlib import Path
 from typing import IO
 
-from mqgm.io.messages import listed, option, quoted
+from mqgm.messages import listed, option, quoted
 
 Source = str | PathLike[str] | IO[bytes] | IO[str]
 

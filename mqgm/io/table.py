@@ -16,10 +16,11 @@ from mqgm.io.cells import MARKS, TEXT
 from mqgm.io.column import Column, parse_column, settle_decimals, warn_of_sentinel
 from mqgm.io.csv_writer import unescaped
 from mqgm.io.grid import Grid, text_grid, workbook_grid
-from mqgm.io.layout import Header, find_layout
-from mqgm.io.messages import counted, listed, quoted
+from mqgm.io.header import Header
+from mqgm.io.layout import find_layout
 from mqgm.io.source import Source, decode, read_bytes
 from mqgm.io.totals import summary_rows
+from mqgm.messages import counted, listed, quoted
 from mqgm.problem.checks import Indices, Mask, integer, one_of
 
 logger = logging.getLogger(__name__)

@@ -95,11 +95,16 @@ class Distribution:
         """For each row, the probability of a value of at most its `y`."""
         return self.latent_cdf(self._support.to_latent(y))
 
+    def cdf_bounds(self, y: Floats) -> tuple[Floats, Floats]:
+        """The probabilities of a value below each `y`, and of one up to it. They differ where it has mass."""
+        return self.cdf(np.nextafter(y, -np.inf)), self.cdf(y)
+
     def log_density(self, y: Floats) -> Floats:
         """For each row, the log density of its `y`, or the log probability of an atom or discrete value."""
         support = self._support
         if support.discrete:
-            mass = self.cdf(y) - self.cdf(np.nextafter(y, -np.inf))
+            below, up_to = self.cdf_bounds(y)
+            mass = up_to - below
             return np.log(np.where(np.isin(y, support.values), np.maximum(mass, _LEAST_MASS), _IMPOSSIBLE))
         latent = _piecewise(y, support.values, support.cuts)
         stretch = np.r_[1.0, np.diff(support.cuts) / np.diff(support.values), 1.0]

@@ -72,3 +72,9 @@ class QuantileModel:
             table = self.tables[index]
             quantiles += table(X[:, table.column]) @ coef
         return quantiles
+
+
+def pinball_losses(y: Floats, quantiles: Floats, levels: Floats) -> Floats:
+    """Each value's loss, averaged over the levels on the last axis of `quantiles`."""
+    residuals = y[..., None] - quantiles
+    return (residuals * (levels - (residuals < 0))).mean(axis=-1)

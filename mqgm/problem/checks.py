@@ -1,11 +1,13 @@
 """Argument checks. Each error names the argument and the offending value."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+
+from mqgm.messages import listed
 
 Floats = NDArray[np.float64]
 Indices = NDArray[np.intp]
@@ -83,3 +85,25 @@ def row_weights(sample_weight: ArrayLike | None, n_rows: int) -> Floats:
     if not weights.any():
         raise ValueError("sample_weight is zero for every row: at least one weight must be above zero")
     return weights
+
+
+def column_position(name: str, label: Any, labels: Sequence[Hashable]) -> int:
+    """Find a column by its label or, where no label is a number, by its position."""
+    if isinstance(label, Hashable) and label in labels:
+        return labels.index(label)
+    by_position = isinstance(label, Integral) and not any(isinstance(each, Real) for each in labels)
+    if by_position and 0 <= int(label) < len(labels):
+        return int(label)
+    raise ValueError(f"{name} names the unknown column {label!r}; the columns are {listed(labels, 20)}")
+
+
+def generator(random_state: Any) -> np.random.Generator:
+    """Accept what scikit-learn accepts as a `random_state`, and a Generator."""
+    if isinstance(random_state, np.random.RandomState):
+        random_state = random_state.randint(2**31)
+    try:
+        return np.random.default_rng(random_state)
+    except (TypeError, ValueError):
+        raise ValueError(
+            f"random_state must be None, an integer >= 0 or a generator, got {random_state!r}"
+        ) from None

@@ -1,14 +1,19 @@
 """One series' sparse additive autoregression, along a path of penalties."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.stats import rankdata
 
+from mqgm.fitting.links import Link
 from mqgm.fitting.parallel import poll
+from mqgm.model import Conditional, QuantileModel
 from mqgm.problem.checks import Floats
 from mqgm.timeseries._pista import Pista
 from mqgm.timeseries.splines import SplineDesign
 
+_MONOTONE = 0.7  # the rank correlation between a series and its effect
 _RATIO = 0.95
 _MOST_LAMBDAS = 225  # down to 1e-5 of the first, for series that their past all but determines
 
@@ -85,3 +90,25 @@ def fit_target(design: SplineDesign, lambdas: Floats, settings: Settings, target
     total = explained.sum(axis=1) + np.maximum(residual @ residual - (pulls**2).sum(axis=1), 1e-30)
     strengths, scores = np.sqrt(explained.sum(axis=1) / total), np.sqrt(explained @ design.sizes**2 / total)
     return Autoregression(coef, strengths, scores, path.n_iter, path.error)
+
+
+def means_model(design: SplineDesign, fits: Sequence[Autoregression]) -> QuantileModel:
+    """The means in the series' own units, as a model of one level that holds only the tables in use."""
+    used = np.flatnonzero(np.any([fit.coef.any(axis=1) for fit in fits], axis=0))
+    conditionals = []
+    for fit, centre, scale in zip(fits, design.centres, design.scales, strict=True):
+        effects = {place: scale * coef[:, None] for place, coef in enumerate(fit.coef[used]) if coef.any()}
+        conditionals.append(Conditional(np.array([centre]), effects, np.empty((0, 1))))
+    return QuantileModel(
+        np.array([0.5]), tuple(design.tables[column] for column in used), tuple(conditionals)
+    )
+
+
+def links_of(design: SplineDesign, fit: Autoregression, inputs: Floats) -> dict[int, Link]:
+    links = {}
+    for column in np.flatnonzero(fit.coef.any(axis=1)).tolist():
+        x = inputs[:, column]
+        trend = np.corrcoef(rankdata(x), rankdata(design.tables[column](x) @ fit.coef[column]))[0, 1]
+        kind = "curved" if abs(trend) < _MONOTONE else "up" if trend > 0 else "down"
+        links[column] = Link(float(fit.strengths[column]), kind, 0.0)
+    return links

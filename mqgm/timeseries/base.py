@@ -16,8 +16,8 @@ from mqgm.estimators.tables import Table
 from mqgm.fitting.lags import lag_name
 from mqgm.fitting.links import Link
 from mqgm.fitting.procedure import Note
-from mqgm.fitting.screening import listed
 from mqgm.fitting.task import Rows, Task
+from mqgm.messages import listed
 from mqgm.problem.checks import Floats, Indices, Mask, integer, one_of
 from mqgm.timeseries.timeline import Timeline
 

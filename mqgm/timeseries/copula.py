@@ -16,7 +16,7 @@ def innovation_ranks(distributions: Sequence[Distribution], Y: Floats) -> Indice
     """
     random = np.random.default_rng(0)
     levels = [
-        random.uniform(distribution.cdf(np.nextafter(y, -np.inf)), distribution.cdf(y))
+        random.uniform(*distribution.cdf_bounds(y))
         for distribution, y in zip(distributions, Y.T, strict=True)
     ]
     return rankdata(levels, method="ordinal", axis=1).T.astype(np.intp)

@@ -10,15 +10,15 @@ from numpy.typing import ArrayLike
 
 from mqgm.admm import MAX_ITER
 from mqgm.estimators.base import QuantileEstimator, Training, announce
-from mqgm.estimators.parameters import column_position, resolve_options
+from mqgm.estimators.parameters import resolve_options
 from mqgm.fitting.parallel import one_blas_thread
 from mqgm.fitting.path import GraphPath, fit_path
 from mqgm.fitting.procedure import Note, convergence_notes
 from mqgm.fitting.stability import link_frequencies
-from mqgm.fitting.stars import generator
 from mqgm.io.checkpoint import open_checkpoint
 from mqgm.model import Distribution
-from mqgm.problem.checks import Floats, Indices, distinct_levels, integer
+from mqgm.model.quantiles import pinball_losses
+from mqgm.problem.checks import Floats, Indices, column_position, distinct_levels, generator, integer
 from mqgm.timeseries.base import Lagged, SeriesEstimator, advanced, by_pair, forward_folds, mean_loss
 from mqgm.timeseries.copula import draw_levels, innovation_ranks
 
@@ -242,8 +242,8 @@ class QuantileGranger(SeriesEstimator, QuantileEstimator):
     def score(self, X: Any, y: Any = None, *, series: Any = None, exog: Any = None) -> float:
         """Minus the mean pinball loss of `predict_quantiles`, in the series' own units. Higher is better."""
         values, inputs = self._with_past(X, series)
-        residuals = values[:, :, None] - self._quantiles(inputs, exog, self.quantiles_)
-        return -mean_loss((residuals * (self.quantiles_ - (residuals < 0))).mean(axis=2), inputs)
+        quantiles = self._quantiles(inputs, exog, self.quantiles_)
+        return -mean_loss(pinball_losses(values, quantiles, self.quantiles_), inputs)
 
     def _quantiles(self, inputs: Floats, exog: Any, levels: Floats) -> Floats:
         outside, targets = self._read_exog(exog, len(inputs)), range(self.n_features_in_)

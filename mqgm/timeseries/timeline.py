@@ -8,7 +8,7 @@ import pandas as pd
 
 from mqgm.fitting.lags import days, earlier_rows, irregular, lagged
 from mqgm.fitting.procedure import Note
-from mqgm.fitting.screening import listed
+from mqgm.messages import listed
 from mqgm.problem.checks import Floats, Indices, Mask
 
 _OVERRIDE = "To take the rows as they are, use reset_index(drop=True)."

@@ -5,22 +5,26 @@ from functools import partial
 from typing import Any, ClassVar, Self, TypeVar
 
 import numpy as np
-from scipy.stats import rankdata
 from sklearn.exceptions import ConvergenceWarning
 
 from mqgm.baselines.base import checked_penalty, entry_scores
 from mqgm.estimators.base import announce
-from mqgm.estimators.parameters import column_position
-from mqgm.fitting.links import Link
 from mqgm.fitting.parallel import map_jobs, one_blas_thread
 from mqgm.fitting.path import GraphPath
 from mqgm.fitting.procedure import Note, column_notes
-from mqgm.fitting.screening import listed
 from mqgm.fitting.stars import resamples
 from mqgm.fitting.task import Task
-from mqgm.model import Conditional, QuantileModel
-from mqgm.problem.checks import Floats, integer, number, one_of
-from mqgm.timeseries.additive import Autoregression, Settings, falling, fit_target, solve_path
+from mqgm.messages import listed
+from mqgm.problem.checks import Floats, column_position, integer, number, one_of
+from mqgm.timeseries.additive import (
+    Autoregression,
+    Settings,
+    falling,
+    fit_target,
+    links_of,
+    means_model,
+    solve_path,
+)
 from mqgm.timeseries.base import Lagged, SeriesEstimator, advanced, forward_folds, mean_loss
 from mqgm.timeseries.choice import Fold, cross_validated, stable_penalties
 from mqgm.timeseries.splines import SplineDesign, component_sizes
@@ -28,7 +32,6 @@ from mqgm.timeseries.splines import SplineDesign, component_sizes
 Result = TypeVar("Result")
 
 _GAMMAS = {"mcp": 1.0, "scad": 3.7, "lasso": 1.0}
-_MONOTONE = 0.7  # the rank correlation between a series and its effect
 
 
 class TSSpAM(SeriesEstimator):
@@ -145,12 +148,12 @@ class TSSpAM(SeriesEstimator):
 
         self._remember(lagged.table)
         self._keep_sample(task.rows)
-        self._model, self.lambda1_ = _model(design, fits), lambdas
+        self._model, self.lambda1_ = means_model(design, fits), lambdas
         self.n_iter_ = max(1, *(fit.n_iter for fit in fits))
         self.notes_, self.n_samples_fit_ = [note.text for note in notes], len(task.rows)
         inputs = task.rows.values[:, : task.n_predictors]
         self._keep_graph(
-            [_links(design, fit, inputs) for fit in fits], np.array([fit.scores for fit in fits])
+            [links_of(design, fit, inputs) for fit in fits], np.array([fit.scores for fit in fits])
         )
         return self
 
@@ -314,25 +317,3 @@ def _convergence_notes(names: Sequence[Hashable], errors: Sequence[float], setti
         f"reached {max(errors):.1e}, for tol={settings.tol:g}. Raise max_iter, tol or lambda1."
     )
     return [Note(text, ConvergenceWarning)] if short else []
-
-
-def _model(design: SplineDesign, fits: Sequence[Autoregression]) -> QuantileModel:
-    """The means in the series' own units, as a model of one level that holds only the tables in use."""
-    used = np.flatnonzero(np.any([fit.coef.any(axis=1) for fit in fits], axis=0))
-    conditionals = []
-    for fit, centre, scale in zip(fits, design.centres, design.scales, strict=True):
-        effects = {place: scale * coef[:, None] for place, coef in enumerate(fit.coef[used]) if coef.any()}
-        conditionals.append(Conditional(np.array([centre]), effects, np.empty((0, 1))))
-    return QuantileModel(
-        np.array([0.5]), tuple(design.tables[column] for column in used), tuple(conditionals)
-    )
-
-
-def _links(design: SplineDesign, fit: Autoregression, inputs: Floats) -> dict[int, Link]:
-    links = {}
-    for column in np.flatnonzero(fit.coef.any(axis=1)).tolist():
-        x = inputs[:, column]
-        trend = np.corrcoef(rankdata(x), rankdata(design.tables[column](x) @ fit.coef[column]))[0, 1]
-        kind = "curved" if abs(trend) < _MONOTONE else "up" if trend > 0 else "down"
-        links[column] = Link(float(fit.strengths[column]), kind, 0.0)
-    return links

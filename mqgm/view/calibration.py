@@ -6,11 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.stats import binom
 
-from mqgm.model import Distribution
+from mqgm.fitting.task import SAMPLE_ROWS
 from mqgm.problem.checks import Floats, Indices
 from mqgm.view.portrait import Regressions
-
-_THINNED = 1000  # A model keeps at most so many rows, whose weights then stand for more than they can show.
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,11 +49,6 @@ class Calibration:
         return self.levels if len(self.levels) > 1 else self.levels + np.array([-0.02, 0.02])
 
 
-def level_bounds(distribution: Distribution, y: Floats) -> tuple[Floats, Floats]:
-    """The probabilities of a value below each `y`, and of one up to it. They differ at a value with mass."""
-    return distribution.cdf(np.nextafter(y, -np.inf)), distribution.cdf(y)
-
-
 def calibration_of(fit: Regressions, conditionals: Sequence[int]) -> Calibration:
     """A row whose value has mass is spread evenly over the levels that the value covers.
 
@@ -66,9 +59,10 @@ def calibration_of(fit: Regressions, conditionals: Sequence[int]) -> Calibration
         rows = fit.complete_rows(conditional)
         quantiles = fit.model.raw_quantiles(conditional, rows.values, rows.exog)
         y = rows.values[:, fit.targets[conditional]]
-        below, up_to = (each[:, None] for each in level_bounds(fit.distribution(conditional, quantiles), y))
+        below, up_to = (each[:, None] for each in fit.distribution(conditional, quantiles).cdf_bounds(y))
         parts = ((levels - below) / np.maximum(up_to - below, 1e-12)).clip(0, 1)
         shares.append(np.average(parts, axis=0, weights=rows.weights))
-        counts.append(min(rows.weights.sum(), max(len(rows), _THINNED)))
+        # The weights of a thinned sample stand for more rows than it can show.
+        counts.append(min(rows.weights.sum(), max(len(rows), SAMPLE_ROWS)))
     nodes = [fit.columns[fit.targets[conditional]][0] for conditional in conditionals]
     return Calibration(nodes, levels, np.array(shares), max(round(min(counts)), 1))

@@ -8,12 +8,13 @@ from matplotlib.axes import Axes
 from matplotlib.colors import to_rgb
 from matplotlib.lines import Line2D
 
+from mqgm.messages import counted
 from mqgm.problem.checks import Floats
 from mqgm.view.calibration import Calibration
 from mqgm.view.canvas import add_key, axes_or_new, label_axes, set_scales
 from mqgm.view.fans import Fan
 from mqgm.view.scales import Scale
-from mqgm.view.style import BLUE, GREY, HIGHLIGHTS, INK, PALE, VERMILION, counted
+from mqgm.view.style import BLUE, GREY, HIGHLIGHTS, INK, PALE, VERMILION
 
 _INCHES = (5.2, 4.2)
 

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from mqgm.problem.checks import Floats
-from mqgm.view.calibration import level_bounds
 from mqgm.view.portrait import Regressions
 from mqgm.view.scales import Scale
 
@@ -101,7 +100,7 @@ def fan_of(
     else:
         curves = fit.distribution(conditional, curves).quantile(levels)
         if adjusted:
-            below, up_to = level_bounds(fit.distribution(conditional, fitted), y)
+            below, up_to = fit.distribution(conditional, fitted).cdf_bounds(y)
             own_level = (below + np.random.default_rng(0).random(len(y)) * (up_to - below))[:, None]
             moved = fit.distribution(conditional, rest + own).quantile(own_level.clip(1e-15, 1 - 1e-15))[:, 0]
 

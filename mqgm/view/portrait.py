@@ -2,13 +2,11 @@
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
-from numbers import Integral
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
-from mqgm.fitting.screening import listed
 from mqgm.fitting.task import Rows
 from mqgm.model import Distribution, QuantileModel, Support
 from mqgm.problem.checks import Floats, Indices
@@ -95,12 +93,3 @@ class Regressions:
             label = self.labels[self.columns[needed[0]][0]]
             raise ValueError(f"no row of X has both {label!r} and all the columns that it depends on")
         return self.rows if known.all() else self.rows.take(known)
-
-
-def position(name: str, key: Any, labels: Sequence[Hashable]) -> int:
-    """The place of a column that is given by its label or, failing that, by its position."""
-    if isinstance(key, Hashable) and key in labels:
-        return list(labels).index(key)
-    if isinstance(key, Integral) and 0 <= int(key) < len(labels):
-        return int(key)
-    raise ValueError(f"{name} is {key!r}, which is not among the columns: {listed(labels)}")

@@ -11,6 +11,7 @@ import numpy as np
 
 import mqgm
 from mqgm.fitting.fingerprint import INCIDENTAL
+from mqgm.messages import counted
 from mqgm.view import fans, style
 from mqgm.view.calibration import calibration_of
 from mqgm.view.charts import FanChart, calibration_chart, fan_chart
@@ -66,7 +67,7 @@ def write_report(
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    templates.globals |= {"style": style, "zip": zip, "visible": visible}
+    templates.globals |= {"style": style, "counted": counted, "zip": zip, "visible": visible}
     Path(path).write_text(templates.get_template("report.html").render(content), encoding="utf-8")
 
 

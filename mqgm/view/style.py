@@ -7,7 +7,7 @@ import numpy as np
 
 from mqgm.problem.checks import Floats
 
-BLUE, VERMILION, GREEN, ORANGE, PURPLE = "#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7"
+BLUE, VERMILION, GREEN, PURPLE = "#0072B2", "#D55E00", "#009E73", "#CC79A7"
 INK, GREY, PALE = "#1F2933", "#6B7480", "#D9DEE4"
 HIGHLIGHTS = ((BLUE, "o"), (VERMILION, "s"), (GREEN, "^"), (INK, "D"))  # colours and markers
 
@@ -46,7 +46,3 @@ def emphasis(strengths: Floats) -> Floats:
     """Each strength as a share of the largest."""
     sizes = strengths if np.isfinite(strengths).all() else np.sign(np.nan_to_num(strengths))
     return sizes / (sizes.max(initial=0) or 1.0)
-
-
-def counted(count: float, noun: str) -> str:
-    return f"{count:,.0f} {noun}{'' if round(count) == 1 else 's'}"

@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
-from mqgm.fitting.screening import listed
-from mqgm.problem.checks import Floats, finite_array
-from mqgm.view.portrait import Network, Regressions, position
+from mqgm.messages import listed
+from mqgm.problem.checks import Floats, column_position, finite_array
+from mqgm.view.portrait import Network, Regressions
 
 
 def network_of(model: Any) -> Network:
@@ -49,7 +49,7 @@ def regressions_of(model: Any, X: Any, **others: Any) -> Regressions:
 
 def conditional_of(fit: Regressions, name: str, key: Any) -> int:
     """The conditional of the node that `key` names."""
-    node, nodes = position(name, key, fit.labels), [fit.columns[column][0] for column in fit.targets]
+    node, nodes = column_position(name, key, fit.labels), [fit.columns[column][0] for column in fit.targets]
     if node not in nodes:
         raise ValueError(f"{name} is {key!r}, but the model predicts {listed(fit.labels[k] for k in nodes)}")
     return nodes.index(node)
@@ -95,7 +95,9 @@ def pair_of(x: Any, y: Any, labels: Sequence[Hashable], ends: list[list[int]]) -
     """Two columns. One that is not given is the other's strongest neighbour, or else the first one left."""
     if len(labels) < 2:
         raise ValueError(f"two columns are needed, but there is only {listed(labels)}")
-    given = [None if key is None else position(name, key, labels) for name, key in (("x", x), ("y", y))]
+    given = [
+        None if key is None else column_position(name, key, labels) for name, key in (("x", x), ("y", y))
+    ]
     for pair in [*(each for edge in ends for each in (edge, edge[::-1])), [0, 1], [1, 0]]:
         if all(wanted in (None, found) for wanted, found in zip(given, pair, strict=True)):
             return pair

@@ -9,7 +9,6 @@ from scipy.stats import norm
 
 import mqgm
 from mqgm import plot
-from mqgm.fitting.links import KINDS
 from mqgm.fitting.path import GraphPath
 from mqgm.view import style
 
@@ -38,7 +37,7 @@ def test_each_picture_draws_on_the_axes_given_and_leaves_names_as_text(model, ta
 
 
 def test_no_kind_is_told_by_colour_alone():
-    looks = style.key_of(KINDS).values()
+    looks = style.key_of(["up", "down", "curved", "spread", "tails"]).values()
     assert len({look.dashes for look in looks}) == len({look.marker for look in looks}) == 5
 
 
