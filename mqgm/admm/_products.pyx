@@ -54,7 +54,7 @@ cdef void combine(int p, int r, int n, const floating *coef, const floating *fea
 
 cdef void correlate(int p, int r, int n, const floating *features, int stride, const floating *levels,
                     int level_stride, double gain, floating *work, double *out) noexcept nogil:
-    """out += gain * features @ levels.T. `work` has room for as many numbers."""
+    """out += gain * features @ levels.T. In single precision, `work` has room for as many numbers."""
     cdef floating one = 1, zero = 0
     cdef Py_ssize_t k
     if floating is double:
@@ -90,6 +90,25 @@ def gradient(const stored[:, ::1] features, const Py_ssize_t[::1] columns, const
                 correlate(count, r, rows, &batch[0], rows, &dual[0, start], n, 1, &batch[count * rows],
                           &out[first, 0])
                 first += count
+            start += rows
+    return result
+
+
+def weighted_inner(const double[:, ::1] first, const double[:, ::1] second, const double[::1] weights):
+    """``(first * weights) @ second.T``. NumPy's product keeps Python's lock when the result is small."""
+    cdef int p = first.shape[0], r = second.shape[0], n = weights.shape[0], start = 0, rows, k, i
+    if first.shape[1] != n or second.shape[1] != n:
+        raise ValueError("the functions and the weights differ in length")
+    result = np.zeros((p, r))
+    cdef double[:, ::1] out = result
+    cdef double[::1] batch = np.empty(p * min(n, PIECE))
+    with nogil:
+        while p and r and start < n:
+            rows = min(PIECE, n - start)
+            for k in range(p):
+                for i in range(rows):
+                    batch[k * rows + i] = first[k, start + i] * weights[start + i]
+            correlate(p, r, rows, &batch[0], rows, &second[0, start], n, 1, <double *>NULL, &out[0, 0])
             start += rows
     return result
 

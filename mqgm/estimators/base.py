@@ -267,7 +267,7 @@ def _imputed(task: Task, options: Options) -> Task:
 
     def fit(filled: Floats, weights: Floats = rows.weights) -> QuantileModel:
         graph = Task(Rows(filled, rows.exog, weights), task.names, width, tuple(range(width)))
-        return fit_task(graph, options, describe=False, calibrate=False).model
+        return fit_task(graph, options, describe=False, summarise=False).model
 
     seed = int(generator(options.random_state).integers(2**31))
     filled = fill_gaps(rows.values, rows.exog, rows.weights, fit=fit, seed=seed, n_jobs=options.n_jobs)

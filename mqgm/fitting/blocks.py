@@ -177,7 +177,7 @@ class BlockMaker:
             share = overlap[:-1] / overlap[-1]
             values = values[:, :-1] - values[:, -1:] * share
             features = centred = centred[:, :-1] - centred[:, -1:] * share
-        gram = (centred.T * shares) @ centred
+        gram = np.dot(centred.T * shares, centred)
         size = np.sqrt(np.trace(gram))
         if size <= _NEGLIGIBLE * before:
             return []

@@ -24,20 +24,32 @@ def run_in_lanes(
     finished: SimpleQueue[tuple[int, Any] | BaseException] = SimpleQueue()
     helpers: dict[int, Helper | None] = {}
 
+    def collect(helper: Helper | None, index: int) -> None:
+        finished.put((helper and helper.answer(parcel)) or run_job(job, stop, index, names[index]))
+
     def work(lane: int) -> None:
+        asked: deque[int] = deque()
         try:
             while (index := _take(waiting)) is not None:
                 if lane and n_helpers and not helpers.get(lane) and len(waiting) >= _JOBS_FOR_A_HELPER:
                     helpers[lane] = hire(or_start=lane <= n_helpers() and parcel.usable)
                 helper = helpers.get(lane)
-                finished.put(
-                    (helper and helper.run(parcel, index)) or run_job(job, stop, index, names[index])
-                )
+                taken = helper and helper.ask(parcel, index)
+                if taken:
+                    asked.append(index)
+                # A helper has its next job at hand, or it would idle while this thread waits for the lock.
+                # Near the end that would leave other lanes with nothing to do.
+                while helper and len(asked) > bool(taken and len(waiting) > 2 * n_lanes):
+                    collect(helper, asked.popleft())
+                if not taken:
+                    finished.put(run_job(job, stop, index, names[index]))
+            while asked:
+                collect(helpers[lane], asked.popleft())
         except BaseException as error:
             finished.put(error)
         finally:
             if helper := helpers.pop(lane, None):
-                helper.close() if stop.requested else helper.dismiss()
+                helper.close() if stop.requested or asked else helper.dismiss()
 
     lanes = [threading.Thread(target=work, args=(lane,), name="mqgm") for lane in range(n_lanes)]
     try:

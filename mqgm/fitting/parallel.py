@@ -95,14 +95,17 @@ def map_jobs(
     n_jobs: int | None,
     verbose: bool | str,
     unit: str = "column",
+    costs: Sequence[float] | None = None,
 ) -> list[Result]:
     """Return ``[job(0), job(1), ...]``, one for each name. An error names the job that raised it.
 
     Jobs run on this machine's cores, unless the caller has chosen a joblib back end that reaches others.
+    Those with the highest `costs` start first, so that no core is left with a long one at the end.
     """
-    waiting = {index: f"{unit} {name!r}" for index, name in enumerate(names)}
+    order = range(len(names)) if costs is None else sorted(range(len(names)), key=lambda index: -costs[index])
+    waiting = {index: f"{unit} {names[index]!r}" for index in order}
     if inside_job():
-        return [run_job(job, Stop(), index, name)[1] for index, name in waiting.items()]
+        return [run_job(job, Stop(), index, waiting[index])[1] for index in range(len(names))]
     with one_blas_thread(), ExitStack() as stack:
         run = _run.get() or stack.enter_context(_opened(n_jobs))
         shelf = run.store.stage(stage, job) if run.store else None

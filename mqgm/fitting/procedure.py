@@ -1,4 +1,4 @@
-"""The whole fit of a task: choose the penalty, select, decide on the links, refit, describe and calibrate."""
+"""The whole fit of a task: choose the penalty, select, decide on the links, refit and describe them."""
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
@@ -56,9 +56,12 @@ def fit_task(
     folds: Iterable[tuple[Indices, Indices]] = (),
     *,
     describe: bool = True,
-    calibrate: bool = True,
+    summarise: bool = True,
 ) -> Fitted:
-    """Fit every target. `folds` serves ``lambda1="cv"``. Nothing is warned of here: see the notes."""
+    """Fit every target. `folds` serves ``lambda1="cv"``. Nothing is warned of here: see the notes.
+
+    Unless it is to `summarise`, the result has no supports. Unless it is to `describe`, no link is described.
+    """
     with running(task, options):
         selector = Selector(task, options)
         lambda1, cv_curve = chosen_lambda(task, selector, folds)
@@ -73,15 +76,20 @@ def fit_task(
             model = selector.dictionary.model([each.regression for each in selections if each.regression])
         efforts = [each.effort for each in selections]
         del selector  # frees the features of the selection before those of the refit are built
-        run = partial(map_jobs, names=task.target_names, n_jobs=options.n_jobs, verbose=options.verbose)
+        run = partial(
+            map_jobs,
+            names=task.target_names,
+            n_jobs=options.n_jobs,
+            verbose=options.verbose,
+            costs=links.sum(axis=1).tolist(),
+        )
         if options.refit:
             model, more = _refitted(merged, options, lambda1, links, partial(run, stage="Refitting"))
             efforts = [first | second for first, second in zip(efforts, more, strict=True)]
-        descriptions = []
-        if probes is not None:
-            around = surroundings(links, task.is_graph, copies)
-            descriptions = run(partial(_describe, merged, probes, model, around), stage="Describing")
-        supports = run(partial(_calibrate, merged, model), stage="Calibrating") if calibrate else []
+        around = surroundings(links, task.is_graph, copies) if describe else [{} for _ in links]
+        summaries = (
+            run(partial(_summarise, merged, probes, model, around), stage="Describing") if summarise else []
+        )
 
         notes = column_notes(task, copies) + convergence_notes(task, options, efforts)
         if shares_a_scale([each.evidence for each in selections if each.evidence]):
@@ -92,9 +100,9 @@ def fit_task(
         return Fitted(
             merged.rows,
             model,
-            tuple(supports),
+            tuple(support for support, _ in summaries),
             links,
-            descriptions,
+            [descriptions for _, descriptions in summaries],
             pivotal if lambda1 is None else lambda1,
             cv_curve,
             n_iter,
@@ -146,21 +154,24 @@ def _refit(
     return fitter.regression(fitter.refitted(penalty, lambda1)), fitter.effort
 
 
-def _describe(
-    task: Task, probes: Probes, model: QuantileModel, around: list[dict[int, Surroundings]], target: int
-) -> dict[int, Link]:
-    if not around[target]:
-        return {}
-    margin = task.margin(task.targets[target])
-    offset = task.rows.exog @ np.median(model.conditionals[target].exog_coef, axis=1) / margin.scale
-    test = ScoreTest(probes, LEVELS, margin, offset - offset[0], task.targets[target])
-    return describe_links(test, around[target], task.rows.values)
-
-
-def _calibrate(task: Task, model: QuantileModel, target: int) -> Support:
-    rows = task.rows
+def _summarise(
+    task: Task,
+    probes: Probes | None,
+    model: QuantileModel,
+    around: list[dict[int, Surroundings]],
+    target: int,
+) -> tuple[Support, dict[int, Link]]:
+    """The values that a target can take, and the description of its links."""
+    rows, column = task.rows, task.targets[target]
     quantiles = model.raw_quantiles(target, rows.values, rows.exog)
-    return learn_support(model.levels, quantiles, rows.values[:, task.targets[target]], rows.weights)
+    support = learn_support(model.levels, quantiles, rows.values[:, column], rows.weights)
+    del quantiles
+    if probes is None or not around[target]:
+        return support, {}
+    margin = task.margin(column)
+    offset = rows.exog @ np.median(model.conditionals[target].exog_coef, axis=1) / margin.scale
+    test = ScoreTest(probes, LEVELS, margin, offset - offset[0], column)
+    return support, describe_links(test, around[target], rows.values)
 
 
 _COMMON_SCALE = (

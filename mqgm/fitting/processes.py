@@ -111,12 +111,17 @@ class Helper:
             if any(line.endswith(b"ready\n") for line in self.process.stdout):
                 self.ready.set()
 
-    def run(self, parcel: Parcel, index: int) -> tuple[int, Any] | None:
+    def ask(self, parcel: Parcel, index: int) -> bool:
+        """Whether it took the job. Jobs are answered in the order of asking."""
+        if self.ready.is_set() and (folder := parcel.folder()):
+            with suppress(OSError, ValueError):  # it has died
+                self._send((folder, index))
+                return True
+        return False
+
+    def answer(self, parcel: Parcel) -> tuple[int, Any] | None:
         """The index and the job's result, or None if the caller must do it."""
-        if not self.ready.is_set() or not (folder := parcel.folder()):
-            return None
         try:
-            self._send((folder, index))
             answer = pickle.load(self.process.stdout)
         except Exception:  # it has died
             self.close()

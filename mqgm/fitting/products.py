@@ -1,17 +1,18 @@
-"""Products of functions that are stored as long rows, taken in pieces that stay in the cache."""
+"""Products of functions that are stored as long rows, taken in pieces that stay in the cache.
+
+`np.dot` lets other threads run, where ``@`` does not if its result is small.
+"""
 
 import numpy as np
 
+from mqgm.admm._products import weighted_inner
 from mqgm.admm.pieces import pieces
 from mqgm.problem.checks import Floats
 
 
 def inner(first: Floats, second: Floats, shares: Floats) -> Floats:
     """``(first * shares) @ second.T``"""
-    products = np.zeros((len(first), len(second)))
-    for rows in pieces(len(shares)):
-        products += (first[:, rows] * shares[rows]) @ second[:, rows].T
-    return products
+    return weighted_inner(np.ascontiguousarray(first), np.ascontiguousarray(second), shares)
 
 
 def less(functions: Floats, coef: Floats, span: Floats) -> Floats:
@@ -37,7 +38,7 @@ def extended(base: Floats, parts: list[Floats], shares: Floats) -> Floats:
     for rows in pieces(len(shares)):
         added[:, rows] -= np.dot(overlaps, base[:, rows])
         scaled = added[:, rows] * np.sqrt(shares[rows])
-        gram += scaled @ scaled.T
+        gram += np.dot(scaled, scaled.T)
     mixing = whitener(gram)
     for rows in pieces(len(shares)):
         added[: len(mixing), rows] = mixing @ added[:, rows]

@@ -182,9 +182,9 @@ class ScoreTest:
                 continue
             rows, contrasts, _ = ALTERNATIVES[index]
             products = (probes[rows, None] * residual.contrasts[contrasts]).reshape(-1, len(shares))
-            mean = products @ shares
+            mean = np.dot(products, shares)
             products *= importance
-            sizes, directions = np.linalg.eigh(products @ products.T - np.outer(mean, mean))
+            sizes, directions = np.linalg.eigh(np.dot(products, products.T) - np.outer(mean, mean))
             statistic = residual.freedom * np.sum((mean @ directions) ** 2 / sizes.clip(1))
             robust = surprise_of(statistic, outcome.variances[place, rows, contrasts].sum())
             surprise[index] = min(surprise[index], robust)

@@ -11,7 +11,7 @@ def test_basis_models_agree_with_the_oracle(problem):
     assert_agrees(problem)
 
 
-@settings(max_examples=max(settings().max_examples, 150))
+@settings(max_examples=max(settings().max_examples, 300))
 @given(problems())
 def test_every_variant_agrees_with_the_oracle(problem):
     assert_agrees(problem)

@@ -30,6 +30,14 @@ def test_gradient_and_weighted_grams(dtype):
         np.testing.assert_allclose(found, (features[left] * features[right]) @ dual.T, rtol=error)
 
 
+def test_weighted_inner():
+    rng = np.random.default_rng(0)
+    for p, r, n in [*SIZES, (0, 2, 5), (2, 0, 5)]:
+        first, second, weights = rng.random((p, n)), rng.random((r, n)), rng.random(n)
+        found = _products.weighted_inner(first, second, weights)
+        np.testing.assert_allclose(found, (first * weights) @ second.T, rtol=1e-13)
+
+
 @pytest.mark.parametrize(("n", "r"), [(64, 1), (203, 7), (130, 40), (70, 101)])
 def test_single_precision_solves_reach_the_certified_optimum(n, r):
     rng = np.random.default_rng(n)

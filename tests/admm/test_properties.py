@@ -4,7 +4,7 @@ import copy
 
 import numpy as np
 import pytest
-from hypothesis import assume, example, given, settings
+from hypothesis import assume, example, given
 from hypothesis import strategies as st
 
 import mqgm
@@ -82,7 +82,6 @@ def test_every_term_is_zero_just_above_lambda_max(problem):
     assert not any(coef.any() for coef in solution.coef)
 
 
-@settings(max_examples=settings().max_examples // 3)
 @given(st.integers(0, 1000), st.sampled_from(["variable", "level"]), st.sampled_from([0, 2]))
 def test_some_term_is_not_zero_just_below_lambda_max(seed, group, n_exog):
     rng = np.random.default_rng(seed)

@@ -61,6 +61,13 @@ def test_results_keep_their_order():
     assert run(lambda index: time.sleep(0.02 * (4 - index)) or index) == [0, 1, 2, 3]
 
 
+def test_the_dearest_jobs_start_first():
+    started = []
+    options = {"stage": "Testing", "n_jobs": 1, "verbose": False, "costs": [1, 3, 2]}
+    assert map_jobs(lambda index: started.append(index) or index, "abc", **options) == [0, 1, 2]
+    assert started == [1, 2, 0]
+
+
 def test_blas_has_one_thread_in_a_job_and_gets_its_own_back():
     with threadpool_limits(2):
         before = blas_threads()
@@ -79,8 +86,8 @@ def test_jobs_inside_a_job_stay_in_its_thread():
     "options", [{}, {"basis": {0: "rkhs", 1: "smoothing_spline"}, "shape": {(2, 3): "increasing"}}]
 )
 def test_a_helper_gives_the_model_of_one_thread(monkeypatch, helper, options):
-    answers, ask = [], processes.Helper.run
-    monkeypatch.setattr(processes.Helper, "run", lambda *args: answers.append(ask(*args)) or answers[-1])
+    answers, ask = [], processes.Helper.answer
+    monkeypatch.setattr(processes.Helper, "answer", lambda *args: answers.append(ask(*args)) or answers[-1])
     monkeypatch.setattr(lanes, "_JOBS_FOR_A_HELPER", 0)
     alone = mqgm.MQGM(quantiles=5, n_jobs=1, **options).fit(X)
     assert_same_model(mqgm.MQGM(quantiles=5, n_jobs=2, **options).fit(X), alone, X)
