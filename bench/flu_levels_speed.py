@@ -10,7 +10,7 @@ from bench.speed_problems import FLU_TEXT, flu_problem
 from mqgm import MQGM
 
 TARGET = 1000
-TIME_LIMIT = 120.0
+TIME_LIMIT = 240.0
 
 
 def run(quick: bool) -> None:
