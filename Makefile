@@ -3,6 +3,7 @@ PYTHON ?= python3
 BIN := $(CURDIR)/.venv/bin
 COMPILED := $(shell find mqgm -name '*.pyx' -o -name '*.pxd' -o -name '*.h')
 STUDIES ?= flu_speed
+INSTALLER ?= $(BIN)/pip install
 
 # Byte-compile modules as they are first used: most of those installed never are.
 export PIP_COMPILE := false
@@ -31,9 +32,9 @@ lint: .venv/developing
 # Build a wheel from the sdist, and run it without extras in a new environment outside the checkout.
 wheel: .venv/developing
 	rm -rf dist && $(BIN)/python -m build --no-isolation --outdir dist . > /dev/null
-	place=$$(mktemp -d) && trap 'rm -rf "$$place"' EXIT && cd "$$place" && $(PYTHON) -m venv env && \
-	env/bin/pip install --quiet "$(CURDIR)"/dist/*.whl && env/bin/mqgm demo && \
-	env/bin/python -I "$(CURDIR)/.ci/check_installed.py"
+	place=$$(mktemp -d) && trap 'rm -rf "$$place"' EXIT && cd "$$place" && $(PYTHON) -m venv --without-pip env && \
+	PIP_PYTHON=env/bin/python UV_PYTHON=env/bin/python $(INSTALLER) --quiet "$(CURDIR)"/dist/*.whl && \
+	env/bin/mqgm demo && env/bin/python -I "$(CURDIR)/.ci/check_installed.py"
 
 bench: .venv/developing
 	$(BIN)/python -m bench $(STUDIES)
@@ -45,9 +46,9 @@ clean:
 	$(PYTHON) -m venv .venv
 
 .venv/installed: pyproject.toml setup.py $(COMPILED) | .venv/bin/pip
-	$(BIN)/pip install --quiet --editable .
+	$(INSTALLER) --quiet --editable .
 	touch $@
 
 .venv/developing: pyproject.toml setup.py $(COMPILED) | .venv/bin/pip
-	$(BIN)/pip install --quiet --editable '.[dev]'
+	$(INSTALLER) --quiet --editable '.[dev]'
 	touch $@ .venv/installed
