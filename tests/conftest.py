@@ -1,4 +1,5 @@
 import os
+import signal
 from pathlib import Path
 
 import pytest
@@ -8,6 +9,8 @@ from threadpoolctl import threadpool_limits
 
 # Test processes run side by side, so a fit gets a second core only where a test asks for it.
 os.environ.update(LOKY_MAX_CPU_COUNT="1", OPENBLAS_NUM_THREADS="1", OMP_NUM_THREADS="1", MPLBACKEND="agg")
+# A shell's background job ignores Ctrl-C, and the tests that interrupt an endless fit would never end.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 common = {"deadline": None, "suppress_health_check": list(HealthCheck), "print_blob": True}
 settings.register_profile("quick", max_examples=100, derandomize=True, database=None, **common)
