@@ -29,10 +29,7 @@ class Diagram:
     opacities: Floats  # (m,)
     heads: Floats  # (m, 3, 2) triangles; none if the graph has no direction
     lags: list[str]  # to write on each edge; none if they are all 1, or too many to read
-
-    @property
-    def middles(self) -> Floats:
-        return np.array([0.25, 0.5, 0.25]) @ self.curves
+    middles: Floats  # (m, 2): where they are written
 
 
 def natural_canvas(network: Network, font_size: float) -> Floats:
@@ -61,7 +58,8 @@ def diagram_of(network: Network, canvas: Floats, positions: Floats | None = None
     lags = list(network.edges.get("lags", []))
     if set(lags) <= {"1"} or len(lags) > 150:
         lags = []
-    return Diagram(names, float(font_size), centres, boxes, curves, widths, opacities, heads, lags)
+    middles = _visible_middles(curves, boxes[ends[:, 0]])
+    return Diagram(names, float(font_size), centres, boxes, curves, widths, opacities, heads, lags, middles)
 
 
 def _names(network: Network) -> list[str]:
@@ -75,6 +73,13 @@ def _unit_boxes(names: list[str]) -> Floats:
 def _along(curves: Floats, steps: Floats) -> Floats:
     """The (m, steps, 2) points of the curves."""
     return np.hstack([(1 - steps) ** 2, 2 * steps * (1 - steps), steps**2]) @ curves
+
+
+def _visible_middles(curves: Floats, boxes: Floats) -> Floats:
+    """Halfway along the part of each curve that its source's box does not cover."""
+    points = _along(curves, _STEPS)
+    covered = (np.abs(points - curves[:, :1]) <= boxes[:, None] / 2).all(axis=2).sum(axis=1)
+    return points[np.arange(len(curves)), (covered + len(_STEPS) - 1) // 2]
 
 
 def _routes(ends: Indices, centres: Floats, boxes: Floats) -> Floats:

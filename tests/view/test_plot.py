@@ -11,6 +11,8 @@ import mqgm
 from mqgm import plot
 from mqgm.fitting.path import GraphPath
 from mqgm.view import style
+from mqgm.view.diagram import diagram_of
+from mqgm.view.portrait import Network
 
 
 def key(ax):
@@ -88,6 +90,15 @@ def test_arrows_point_at_their_targets_and_list_their_lags(directed):
         [each.get_offsets() for each in plot.adjacency(directed, order="columns").collections[2:]]
     )
     assert sorted(marks.tolist()) == [[1, 0], [2, 0]]
+
+
+def test_a_long_name_does_not_cover_the_lag_on_a_short_arrow():
+    names = ["a series with a very long name", "v", "far"]
+    edges = pd.DataFrame({"source": names[:1], "target": "v", "strength": 0.5, "lag": 2})
+    positions = np.array([[0, 0], [0.55, 0], [1, 1]])
+    diagram = diagram_of(Network(names, edges, True).by_pair(), np.array([450.0, 300.0]), positions)
+    edge_of_box = diagram.centres[0, 0] + diagram.boxes[0, 0] / 2
+    assert edge_of_box < diagram.middles[0, 0] < diagram.heads[0, :, 0].min()
 
 
 def test_effects_at_each_lag(directed, steps):
